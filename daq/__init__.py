@@ -1,0 +1,1 @@
+"""Acquisition: the clock, the survey file, the live pipeline and the commands."""

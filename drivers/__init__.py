@@ -1,0 +1,1 @@
+"""Transports, sans-I/O decoders and async instrument drivers."""

@@ -1,0 +1,1 @@
+"""Numerics on arrays, and the file readers and writers."""

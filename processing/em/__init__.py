@@ -1,0 +1,1 @@
+"""Electromagnetic numerics: loop and pulse soundings."""

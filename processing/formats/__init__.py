@@ -1,0 +1,1 @@
+"""File readers and writers: the only I/O in `processing`."""

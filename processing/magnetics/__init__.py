@@ -1,0 +1,1 @@
+"""Magnetic numerics: diurnal correction, positions, cleaning, gridding, interpretation."""
