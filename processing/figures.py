@@ -52,7 +52,7 @@ def png_bytes(figure: Figure, *, dpi: int = 130, description: str = "") -> bytes
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which says enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=dpi, metadata=metadata)
+        figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight", metadata=metadata)
     return buffer.getvalue()
 
 

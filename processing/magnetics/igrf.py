@@ -1,4 +1,4 @@
-"""The Earth's main field at a place and date, from the International Geomagnetic Reference Field."""
+"""The main field at a place and date, from the International Geomagnetic Reference Field."""
 
 import math
 from dataclasses import dataclass

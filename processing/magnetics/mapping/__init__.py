@@ -1,0 +1,1 @@
+"""From readings to a finished map: the cleaning steps, the transforms and the targets."""
