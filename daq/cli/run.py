@@ -1,0 +1,35 @@
+"""`geodaq run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Headless = Annotated[bool, typer.Option("--headless", help="Serve no QC page.")]
+Duration = Annotated[
+    float | None, typer.Option(metavar="S", help="Stop after this many seconds of survey time.")
+]
+
+
+def run(
+    settings: Annotated[
+        Path, typer.Argument(metavar="SETTINGS.toml", help="The survey's settings.")
+    ],
+    headless: Headless = False,
+    duration: Duration = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The survey file; NAME.geodaq unless given."),
+    ] = None,
+) -> None:
+    """Record a survey until Ctrl-C. An existing file is continued, never overwritten."""
+    from daq import launch
+    from daq.summary import summarise
+    from daq.survey import Survey
+
+    launch.check_duration(duration)
+    chosen = launch.load_settings(settings)
+    path = out or launch.default_path(chosen)
+    launch.record(chosen, path, headless=headless, duration_s=duration)
+    with Survey(path) as survey:
+        print(*summarise(survey), sep="\n")
