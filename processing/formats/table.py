@@ -85,7 +85,7 @@ class Table:
         for line, cell in zip(self.lines[rows].tolist(), self.columns[key][rows], strict=True):
             reason = f"{quoted(cell)} under {name} {problem}" if cell else f"{name} is empty"
             self.rejected.append(Rejected(line, reason))
-        self._keep(~rows)
+        self.keep(~rows)
 
     def require_numbers(self, *keys: str) -> None:
         """Reject the rows that lack a number in one of these columns; refuse if none is left."""
@@ -107,7 +107,7 @@ class Table:
     def warnings(self) -> list[str]:
         return cells.describe_rejected(self.rejected)
 
-    def _keep(self, rows: Mask) -> None:
+    def keep(self, rows: Mask) -> None:
         self.lines = self.lines[rows]
         for key, column in self.columns.items():
             self.columns[key] = column[rows]
@@ -196,7 +196,7 @@ def _drop_other_rows(table: Table, first_cells: Texts, counts: Ints) -> None:
     table.rejected += [Rejected(int(table.lines[row]), why) for row, why in reasons.items()]
     silent[list(reasons)] = True
     if silent.any():
-        table._keep(~silent)
+        table.keep(~silent)
 
 
 def words(text: str) -> str:

@@ -1,0 +1,218 @@
+"""Readings as CSV, Geosoft XYZ, GeoJSON or IAGA-2002, chosen by the ending of the file's name."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from config.errors import InputError
+from config.flags import flag_names
+from processing.formats.cells import Progress
+from processing.formats.iaga import iaga_lines
+from processing.formats.output import check_output, csv_cell, is_stdout, json_text, write_output
+from processing.magnetics.readings import Floats, MagReadings
+
+__all__ = ["write_base", "write_readings"]
+
+GRADIENT_SIGN = "gradient_nt_m = (lower - upper) / separation: positive if stronger near the ground"
+
+#: Each numeric column's decimals and meaning.
+_NUMBERS = {
+    "field_nt": (3, "Total field at the lower or only sensor, nT"),
+    "upper_nt": (3, "Total field at the upper sensor, nT"),
+    "gradient_nt_m": (4, GRADIENT_SIGN),
+    "base_nt": (4, "The base at the reading's time, nT"),
+    "corrected_nt": (4, "field_nt - base_nt + datum, nT"),
+    "latitude": (9, "Degrees north, WGS 84"),
+    "longitude": (9, "Degrees east, WGS 84"),
+    "x_m": (3, "Easting, or the grid's own x, m"),
+    "y_m": (3, "Northing, or the grid's own y, m"),
+}
+COLUMNS = ("time", *_NUMBERS, "line", "flags")
+
+_BLOCK = 16_384
+
+Writer = Callable[[Iterable[MagReadings], Sequence[str]], Iterator[str]]
+
+
+def _numbers(block: MagReadings, name: str, blank: str) -> list[str]:
+    """Return a column as text, with no more decimals than it has."""
+    values: Floats = getattr(block, name)
+    known = np.abs(values) < 1e15
+    if not known.any():
+        return [blank] * len(values)
+    texts = list(
+        map(repr, (np.round(np.where(known, values, 0), _NUMBERS[name][0]) + 0.0).tolist())
+    )
+    for row in np.flatnonzero(~known).tolist():
+        texts[row] = blank
+    return texts
+
+
+def _times(block: MagReadings, blank: str, layout: str = "{}Z") -> list[str]:
+    known = np.isfinite(block.time_s)
+    moments = np.round(np.where(known, block.time_s, 0) * 1000).astype("datetime64[ms]")
+    texts = list(map(layout.format, np.datetime_as_string(moments).tolist()))
+    for row in np.flatnonzero(~known).tolist():
+        texts[row] = blank
+    return texts
+
+
+def _labels(block: MagReadings, spell: Callable[[str], str]) -> tuple[list[str], list[str]]:
+    """Return the line names and the flag names, each spelled by `spell`."""
+    lines, flags = block.line.tolist(), block.flags.tolist()
+    names = {line: spell(str(line)) for line in set(lines)}
+    doubts = {bits: spell(flag_names(bits)) for bits in set(flags)}
+    return [names[line] for line in lines], [doubts[bits] for bits in flags]
+
+
+def _csv(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
+    yield ",".join(COLUMNS) + "\n"
+    for block in blocks:
+        numbers = [_numbers(block, name, "") for name in _NUMBERS]
+        rows = zip(_times(block, ""), *numbers, *_labels(block, csv_cell), strict=True)
+        yield "\n".join(map(",".join, rows)) + "\n"
+
+
+def _xyz(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
+    """Geosoft's text database: X and Y first, `*` for no value, and a `Line` row above each line."""
+    order = ["x_m", "y_m", *(name for name in _NUMBERS if name not in ("x_m", "y_m"))]
+    yield from (f"/ {' '.join(remark.split())}\n" for remark in remarks)
+    yield f"/\n/ {' '.join(order)} date time line flags\n"
+    current = None
+    for block in blocks:
+        stamps = [stamp.replace("-", "/").replace("T", " ") for stamp in _times(block, "* *", "{}")]
+        lines, flags = _labels(block, lambda text: re.sub(r'[\s"]+', "_", text) or "*")
+        rows = list(
+            map(
+                " ".join,
+                zip(
+                    *(_numbers(block, name, "*") for name in order),
+                    stamps,
+                    lines,
+                    flags,
+                    strict=True,
+                ),
+            )
+        )
+        for row, line in enumerate(lines):
+            if line != current:
+                current = line
+                rows[row] = f"Line {'0' if line == '*' else line}\n{rows[row]}"
+        yield "\n".join(rows) + "\n"
+
+
+def _geojson(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
+    """A point for each reading; one with no position has a null geometry."""
+    yield f'{{"type":"FeatureCollection","description":{json.dumps(list(remarks))},"features":['
+    names = [name for name in COLUMNS if name not in ("latitude", "longitude")]
+    feature = (
+        '{"type":"Feature","geometry":%s,"properties":{'
+        + ",".join(f'"{n}":%s' for n in names)
+        + "}}"
+    )
+    joint = "\n"
+    for block in blocks:
+        numbers = {name: _numbers(block, name, "null") for name in _NUMBERS}
+        shapes = [
+            "null" if "null" in pair else '{{"type":"Point","coordinates":[{},{}]}}'.format(*pair)
+            for pair in zip(numbers.pop("longitude"), numbers.pop("latitude"), strict=True)
+        ]
+        rows = zip(
+            shapes,
+            _times(block, "null", '"{}Z"'),
+            *numbers.values(),
+            *_labels(block, json.dumps),
+            strict=True,
+        )
+        yield joint + ",\n".join(feature % row for row in rows)
+        joint = ",\n"
+    yield "\n]}\n"
+
+
+POINT_WRITERS: dict[str, Writer] = {".csv": _csv, ".xyz": _xyz, ".geojson": _geojson}
+IAGA_ENDINGS = (".sec", ".min", ".iaga")
+
+
+def point_writer(path: Path, *, also: Sequence[str] = ()) -> Writer:
+    """Return the writer for a file of this name; standard output gets CSV."""
+    if writer := POINT_WRITERS.get(".csv" if is_stdout(path) else path.suffix.lower()):
+        return writer
+    endings = ", ".join([*POINT_WRITERS, *also])
+    raise InputError(f"{path}: the format follows the name's ending; use one of {endings}.")
+
+
+def metadata_path(path: Path) -> Path:
+    """Return where a CSV file's description lies, by the W3C's convention for tabular data."""
+    return path.with_name(f"{path.name}-metadata.json")
+
+
+def _blocks(readings: MagReadings, progress: Progress | None) -> Iterator[MagReadings]:
+    for start in range(0, len(readings), _BLOCK):
+        if progress:
+            progress(start / len(readings))
+        yield readings.take(slice(start, start + _BLOCK))
+
+
+def write_readings(
+    readings: MagReadings,
+    path: Path,
+    *,
+    inputs: Sequence[Path] = (),
+    notes: Sequence[str] = (),
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write readings in the format of the name's ending, and return what to tell the user.
+
+    `notes` say how the readings were made. CSV has no place for them, for the CRS or for the
+    gradient's sign, so these go in a small file beside it. `inputs` are never overwritten.
+    """
+    writer = point_writer(path)
+    check_output(path, inputs)
+    if writer is _geojson and len(readings) and np.isnan(readings.latitude).all():
+        raise InputError(
+            f"{path}: GeoJSON needs latitude and longitude, which these readings lack; use .csv or .xyz."
+        )
+    remarks = [GRADIENT_SIGN, *([f"CRS: {readings.crs}"] if readings.crs else []), *notes]
+    write_output(path, writer(_blocks(readings, progress), remarks), inputs=inputs)
+    if writer is _csv and not is_stdout(path) and path.is_file():
+        write_output(metadata_path(path), _describe(path, readings.crs, notes), inputs=inputs)
+    return [f"{GRADIENT_SIGN}."] if np.isfinite(readings.gradient_nt_m).any() else []
+
+
+def _describe(path: Path, crs: str | None, notes: Sequence[str]) -> str:
+    from urllib.parse import quote
+
+    meanings = {"time": "ISO 8601, UTC"} | {name: text for name, (_, text) in _NUMBERS.items()}
+    meanings |= {"line": "Survey line", "flags": "Doubts about the reading, joined by |"}
+    columns = [
+        {
+            "name": name,
+            "titles": name,
+            "dc:description": text,
+            "datatype": "number" if name in _NUMBERS else "string",
+        }
+        for name, text in meanings.items()
+    ]
+    described = {
+        "@context": "http://www.w3.org/ns/csvw",
+        "url": quote(path.name, errors="replace"),
+        "dcat:byteSize": path.stat().st_size,
+        **({"dc:spatial": crs} if crs else {}),
+        "dc:description": [GRADIENT_SIGN, *notes],
+        "tableSchema": {"columns": columns},
+    }
+    return json_text(described) + "\n"
+
+
+def write_base(
+    base: MagReadings, path: Path, *, inputs: Sequence[Path] = (), station: str = ""
+) -> list[str]:
+    """Write a base record as `write_readings` does, or as IAGA-2002 (.sec, .min or .iaga)."""
+    if path.suffix.lower() in IAGA_ENDINGS:
+        write_output(path, iaga_lines(base, station), inputs=inputs)
+        return []
+    point_writer(path, also=IAGA_ENDINGS)
+    return write_readings(base, path, inputs=inputs)
