@@ -1,6 +1,7 @@
 """Fixtures that every test folder shares."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -42,6 +43,18 @@ def field_data():
 def reference():
     """Independently computed check values."""
     return _outside_data("reference")
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Find a program that pip cannot install, such as chromium or mosquitto, or skip."""
+
+    def find(*names):
+        path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+        found = next(filter(None, (shutil.which(name, path=path) for name in names)), None)
+        return found or pytest.skip(f"{names[0]} is not installed")
+
+    return find
 
 
 @pytest.fixture(scope="session")
