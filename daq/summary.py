@@ -45,4 +45,8 @@ def summarise(survey: Survey) -> list[str]:
         rows.append((test.body["title"], f"{outcome}. {test.body['summary']}"))
     alarms = Counter(record.body["title"] for record in survey.records("alarm"))
     rows.append(("Alarms", ", ".join(f"{title} ×{n}" for title, n in alarms.items()) or "none"))
-    return [printable(f"{label:<21}{text}") for label, text in rows]
+    return tabulate(rows)
+
+
+def tabulate(rows: list[tuple[str, str]]) -> list[str]:
+    return [printable(f"{label:<20} {text}") for label, text in rows]

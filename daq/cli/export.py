@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from daq.cli.progress import progress
+
 
 class What(StrEnum):
     MAG = "mag"
@@ -39,9 +41,12 @@ def export(
             return
         if what is What.BASE:
             readings = survey.base()
-            write_base(readings, out, inputs=[file], station=survey.settings.survey.name)
+            notes = write_base(readings, out, inputs=[file], station=survey.settings.survey.name)
         else:
             readings = survey.mag()
-            write_readings(readings, out, inputs=[file])
+            with progress(f"Writing {out}") as report:
+                notes = write_readings(readings, out, inputs=[file], progress=report)
     if str(out) != "-":
-        print(f"Wrote {len(readings)} readings to {out}.", file=sys.stderr)
+        notes = [f"Wrote {len(readings)} readings to {out}.", *notes]
+    for note in notes:
+        print(note, file=sys.stderr)
