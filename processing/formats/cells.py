@@ -187,8 +187,8 @@ def name_lines(lines: Sequence[int] | Ints, limit: int = 8) -> str:
     return f"line{'s' * (len(lines) > 1)} {shown}{more}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+def counted(count: int | np.integer[Any], noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_rejected(rejected: Sequence[Rejected], limit: int = 10) -> list[str]:

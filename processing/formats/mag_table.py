@@ -98,9 +98,9 @@ def parse(source: Source) -> MagFile:
         readings.flags[:] = cells.each_distinct(table.columns["flags"], _flag_bits, np.int64)
     quality = table.numbers("sq") if "sq" in table else None
     readings = _judge(source, table, readings, quality, ours=ours, timed=bool(timing))
-    if not ours and magfile.newest_first(readings.time_s):
-        readings = readings.take(slice(None, None, -1))
-        quality = None if quality is None else quality[::-1]
+    order = slice(None, None, -1 if not ours and magfile.newest_first(readings.time_s) else 1)
+    readings = readings.take(order)
+    stations = table.columns.get("station")
     name = (
         "geosoft-xyz"
         if starts
@@ -116,7 +116,10 @@ def parse(source: Source) -> MagFile:
         readings=readings,
         dating=timing.dating if timing else Dating.NONE,
         is_base=magfile.stands_still(readings) and not readings.line.any(),
-        quality=quality,
+        quality=None if quality is None else quality[order],
+        stations=None
+        if stations is None
+        else cells.each_distinct(stations, _line_name, object)[order],
         zone_s=timing.zone_s if timing else None,
         doubtful_date=timing.doubtful_date if timing else None,
     )

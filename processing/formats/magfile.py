@@ -65,8 +65,8 @@ class Dating(Enum):
 
     FILE = "the file"
     OPTION = "--date"
-    PARTNER = "the partner file"
     NAME = "the file's name"
+    PARTNER = "the partner file"
     FOLDER = "the file, and the year from its folder's name"
     NO_YEAR = "the file, which gives no year"
     WRONG_CLOCK = "the instrument's clock, which GPS shows to be wrong"
@@ -93,6 +93,10 @@ class MagFile:
     is_base: bool = False
     #: The two digits of a GEM's signal quality, as a number.
     quality: Floats | None = None
+    #: The names in a table's station column.
+    stations: NDArray[np.object_] | None = None
+    #: A survey's heading errors, which a correction takes off the field.
+    heading_nt: Floats | None = None
     #: The zone that the file states, in seconds east. It has been taken off the times.
     zone_s: float | None = None
     #: What was added to the instrument's clock to agree with GPS time.
@@ -148,8 +152,8 @@ class MagFile:
         if not (span := self.span_s):
             return self
         zone_s = self.zone_s or 0.0
-        if self.gps_offset_s is not None and (longitude := self.longitude) is not None:
-            zone_s = longitude / 360 * DAY_S
+        if self.gps_offset_s is not None and self.place:
+            zone_s = self.place[1] / 360 * DAY_S
         start_s = (span[0] + zone_s) // DAY_S * DAY_S
         return self.moved(times.day_start_s(day) - start_s, dating=dating)
 
@@ -160,9 +164,12 @@ class MagFile:
         return self.moved(new_year_s[1] - new_year_s[0], dating=dating)
 
     @property
-    def longitude(self) -> float | None:
-        known = self.readings.longitude[np.isfinite(self.readings.longitude)]
-        return float(known[len(known) // 2]) if len(known) else None
+    def place(self) -> tuple[float, float] | None:
+        """The latitude and longitude of a reading in the middle of the file."""
+        latitude, longitude = self.readings.latitude, self.readings.longitude
+        rows = np.flatnonzero(np.isfinite(latitude + longitude))
+        row = rows[len(rows) // 2] if len(rows) else None
+        return None if row is None else (float(latitude[row]), float(longitude[row]))
 
 
 def date_from_outside(file: MagFile, given: datetime.date | None) -> MagFile:

@@ -144,6 +144,11 @@ def point_writer(path: Path, *, also: Sequence[str] = ()) -> Writer:
     raise InputError(f"{path}: the format follows the name's ending; use one of {endings}.")
 
 
+def check_base_ending(path: Path) -> None:
+    if path.suffix.lower() not in IAGA_ENDINGS:
+        point_writer(path, also=IAGA_ENDINGS)
+
+
 def metadata_path(path: Path) -> Path:
     """Return where a CSV file's description lies, by the W3C's convention for tabular data."""
     return path.with_name(f"{path.name}-metadata.json")
@@ -214,5 +219,5 @@ def write_base(
     if path.suffix.lower() in IAGA_ENDINGS:
         write_output(path, iaga_lines(base, station), inputs=inputs)
         return []
-    point_writer(path, also=IAGA_ENDINGS)
+    check_base_ending(path)
     return write_readings(base, path, inputs=inputs)

@@ -4,11 +4,12 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from config.errors import InputError
 from processing.formats.cells import Progress
 from processing.formats.magfile import MagFile, ReadOptions, Source, date_from_outside
+from processing.formats.summary import summarise
 from processing.formats.text import head, quoted, read_text
 
 __all__ = ["ReadOptions", "read_magnetic"]
@@ -63,3 +64,13 @@ def read_magnetic(
     """Read a magnetometer's, an observatory's or a GNSS receiver's file, whatever its format."""
     source = Source(path, read_text(path), options or ReadOptions(), progress)
     return parse_magnetic(source, detect(source.text, path))
+
+
+def describe_file(path: Path, options: ReadOptions, progress: Progress | None) -> dict[str, Any]:
+    """Return the facts about a file of any format; one that is not magnetic has `describe`."""
+    source = Source(path, read_text(path), options, progress)
+    found = detect(source.text, path)
+    if found.magnetic:
+        return summarise(parse_magnetic(source, found))
+    facts: dict[str, Any] = found.load().describe(source.text, path)
+    return facts
