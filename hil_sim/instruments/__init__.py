@@ -1,0 +1,1 @@
+"""Emulated streaming instruments. They are written apart from the drivers, to check them."""
