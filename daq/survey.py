@@ -153,6 +153,11 @@ class Survey:
                 crs=self.crs,
             )
 
+    def heading_nt(self) -> Floats:
+        """Return the heading error that was taken off each of the readings of `mag`."""
+        query = "SELECT coalesce(heading_nt, 0) FROM readings LEFT JOIN positions USING (id)"
+        return np.array(self._rows(f"{query} ORDER BY id"), dtype=np.float64).ravel()
+
     def base(self) -> MagReadings:
         """Return the base's record in time order, flagged samples included."""
         with self.snapshot():

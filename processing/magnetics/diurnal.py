@@ -118,7 +118,7 @@ def default_max_gap_s(intervals_s: "Floats | deque[float]") -> float:
 
 
 def interpolate_base(
-    base_time_s: Floats, base_nt: Floats, time_s: Floats, *, max_gap_s: float
+    base_time_s: Floats, base_nt: Floats, time_s: Floats, *, max_gap_s: float | Floats
 ) -> tuple[Floats, NDArray[np.int64]]:
     """Return the base at each time, and flags. The base must be in time order.
 
