@@ -46,7 +46,7 @@ class Loop:
 
     A square's `radius_m` is that of the circle of equal area, side/√π. The diameter of stranded
     wire is that of solid wire with as much copper. `lead_m` is the length of the twin lead-in
-    cable, if its effect has not been corrected already.
+    cable, if its effect has not been corrected already. The temperature sets the skin depth.
     """
 
     radius_m: float
@@ -56,6 +56,7 @@ class Loop:
     shape: Literal["circle", "square"] = "circle"
     stranded: bool = False
     lead_m: float = 0.0
+    temperature_c: float = 20.0
 
     def __post_init__(self) -> None:
         check_range("loop's radius", self.radius_m, 0.05, 5000, "m")
@@ -63,6 +64,7 @@ class Loop:
         check_range("loop's height", self.height_m, 0, 1000, "m")
         check_range("wire's diameter", self.wire_diameter_mm, 0.05, 30, "mm")
         check_range("lead's length", self.lead_m, 0, 1000, "m")
+        check_range("wire's temperature", self.temperature_c, -60, 100, "°C")
         if self.shape not in ("circle", "square"):
             raise InputError(f"A loop cannot be {self.shape!r}; use circle or square.")
 
@@ -70,8 +72,12 @@ class Loop:
     def perimeter_m(self) -> float:
         return self.radius_m * (2 * math.pi if self.shape == "circle" else 4 * math.sqrt(math.pi))
 
+    @property
+    def conductivity_s_m(self) -> float:
+        return COPPER_S_M / (1 + COPPER_PER_K * (self.temperature_c - 20))
+
     def nominal_circuit(self) -> Circuit:
-        """Return what the description implies at 20 °C. C is only a guess."""
+        """Return what the description implies. C is only a guess."""
         wire_m = self.wire_diameter_mm / 2000
         length_m = self.turns * self.perimeter_m + 2 * self.lead_m
         # Several turns lie as a bundle, with insulation about as thick as the copper's radius.
@@ -83,7 +89,7 @@ class Loop:
             one_turn = 2 * side_m / math.pi * (math.log(side_m / bundle_m) - 0.774)
         per_metre = _TO_GROUND_F_M + _BETWEEN_TURNS_F_M * (1 - 1 / self.turns)
         return Circuit(
-            length_m / (COPPER_S_M * math.pi * wire_m**2),
+            length_m / (self.conductivity_s_m * math.pi * wire_m**2),
             MU0 * self.turns**2 * max(one_turn, 0.3 * self.radius_m) + _LEAD_H_M * self.lead_m,
             per_metre * self.perimeter_m + _LEAD_F_M * self.lead_m,
         )
@@ -91,7 +97,7 @@ class Loop:
     def skin_factor(self, frequency_hz: ArrayLike) -> Complexes:
         """Return the wire's own impedance over its DC resistance."""
         omega = 2 * math.pi * np.asarray(frequency_hz, dtype=np.float64)
-        kb = np.sqrt(-1j * omega * MU0 * COPPER_S_M) * self.wire_diameter_mm / 2000
+        kb = np.sqrt(-1j * omega * MU0 * self.conductivity_s_m) * self.wire_diameter_mm / 2000
         return np.asarray(kb / 2 * jve(0, kb) / jve(1, kb))
 
 
