@@ -27,6 +27,8 @@ class Clock:
         elapsed: Callable[[], float] = elapsed_s,
     ) -> None:
         self.speed = speed
+        #: The laptop's own clock, which anyone may set.
+        self.wall = wall
         self._elapsed = elapsed
         self._elapsed_at_start_s = elapsed()
         self.start_s = max(wall(), after_s + 1e-3)

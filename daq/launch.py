@@ -26,6 +26,9 @@ ENDING = ".geodaq"
 
 def load_settings(path: Path) -> Settings:
     settings = load(Settings, path)
+    if (mqtt := settings.mqtt) and mqtt.ca_file is not None:
+        beside = mqtt.model_copy(update={"ca_file": str(path.parent / mqtt.ca_file)})
+        settings = settings.model_copy(update={"mqtt": beside})
     check_settings(settings, origin=path)
     return settings
 

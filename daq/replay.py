@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from config.errors import InputError
 from config.loading import merged, validate
 from config.settings import Settings
 from daq import journal
@@ -22,19 +21,8 @@ _FLUSH_ENTRIES = 5000
 
 def rebuild(entries: Iterable[Entry], out: Path) -> None:
     """Write a new survey file from journal entries. It gets its name only when it is whole."""
-    if out.exists():
-        raise InputError(f"{out} exists already; give a new name.")
-    draft = out.with_name(out.name + ".part")
-    draft.unlink(missing_ok=True)
-    store = Store(draft)
-    try:
-        try:
-            _process(entries, store)
-        finally:
-            store.close()
-        draft.replace(out)
-    finally:
-        draft.unlink(missing_ok=True)
+    with schema.drafting(out) as draft, closing(Store(draft)) as store:
+        _process(entries, store)
 
 
 def _process(entries: Iterable[Entry], store: Store) -> None:
@@ -67,7 +55,8 @@ def with_changes(
         if entry.kind == journal.RUN and changes:
             body = entry.json()
             settings = validate(Settings, merged(body["settings"], changes), origin=origin)
-            check_settings(settings, origin=origin)
+            # The broker's certificate need not be on the computer that replays.
+            check_settings(settings.model_copy(update={"mqtt": None}), origin=origin)
             body = {"recorded_with": body["settings"], **body}
             body["settings"] = settings.model_dump(mode="json")
             entry = entry._replace(data=journal.encode(body))

@@ -20,11 +20,15 @@ if TYPE_CHECKING:
 SERVICES = {
     "gradiometer": "daq.services:gradiometer",
     "base": "daq.services:base",
+    "base:mqtt": "daq.network.base_service:serve",
     "gnss": "daq.services:gnss",
     "buttons": "daq.services:buttons",
     "loop": "daq.soundings.service:serve_loop",
     "pulse": "daq.soundings.service:serve_pulse",
+    "mqtt": "daq.network.station:serve",
 }
+#: The service that is stopped only once the journal has ended, so that it can pass all of it on.
+LAST_SERVICE = "mqtt"
 
 
 async def _stream(source: str, session: "Session") -> None:

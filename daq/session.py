@@ -18,7 +18,7 @@ from daq.clock import Clock
 from daq.events import Event, Heard, Located
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.stages import load_target, targets_for
-from daq.services import SERVICES
+from daq.services import LAST_SERVICE, SERVICES
 from daq.status import Status
 from daq.store.writer import MAX_WAITING_RESULTS, Store
 from daq.survey import Survey
@@ -124,8 +124,9 @@ class Session:
             await self._supervise(duration_s)
             await self._let_base_bracket(tasks)
         finally:
+            last = [tasks.pop(LAST_SERVICE)] if LAST_SERVICE in tasks else []
             await _cancel(*tasks.values())
-            await self._close()
+            await self._close(last)
 
     async def _supervise(self, duration_s: float | None) -> None:
         end_s = self.clock.now() + duration_s if duration_s is not None else float("inf")
@@ -203,7 +204,7 @@ class Session:
         while self.status.awaits_last_results and not self._hurry and time.monotonic() < end_s:  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
-    async def _close(self) -> None:
+    async def _close(self, last: list[asyncio.Task[None]]) -> None:
         try:
             self.status.alarms.clear_all()
             self.record_json("recorder", journal.END, {})
@@ -216,6 +217,7 @@ class Session:
                 while self.pipeline.jobs.busy and not self._hurry and time.monotonic() < end_s:  # noqa: ASYNC110
                     await asyncio.sleep(0.01)
                 self.pipeline.collect()
+            await _cancel(*last)
         finally:
             self.store.close()
 

@@ -30,7 +30,7 @@ SELECT r.clock_s, r.field_nt, r.upper_nt, r.gradient_nt_m - coalesce(p.heading_n
        r.flags | coalesce(c.flags, {Flag.NO_BASE:d}) | coalesce(p.flags, {Flag.NO_POSITION:d}),
        r.line
 FROM readings r LEFT JOIN corrections c USING (id) LEFT JOIN positions p USING (id)
-WHERE r.id > ? ORDER BY r.id
+WHERE r.id > ? ORDER BY r.id LIMIT ?
 """
 
 
@@ -122,13 +122,13 @@ class Survey:
             yield from map(Entry._make, rows)
             after_seq = rows[-1][0]
 
-    def mag(self, after_id: int = 0) -> MagReadings:
+    def mag(self, after_id: int = 0, *, limit: int = -1) -> MagReadings:
         """Return the rover's readings in the order of arrival. Their ids count from 1."""
         blocks = [np.empty((0, 11))]
         lines: list[str] = []
         names: dict[str, str] = {}
         with self.snapshot() as database:
-            cursor = database.execute(_MAG, (after_id,))
+            cursor = database.execute(_MAG, (after_id, limit))
             while rows := cursor.fetchmany(_BLOCK_ROWS):
                 *numbers, line = zip(*rows, strict=True)
                 blocks.append(np.array(numbers, dtype=np.float64).T)
@@ -138,7 +138,7 @@ class Survey:
             flags = bits.astype(np.int64) | self._span_flags(clock_s)
             corrected = field - heading - base + (self.datum_nt or 0.0)
             return MagReadings(
-                time_s=self.timeline.utc_column(clock_s),
+                time_s=np.where(flags & Flag.NO_TIME, np.nan, self.timeline.utc_column(clock_s)),
                 field_nt=field,
                 upper_nt=upper,
                 gradient_nt_m=gradient,

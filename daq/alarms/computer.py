@@ -1,6 +1,5 @@
 """Alarms on the clocks, the disk and the program itself."""
 
-import time
 from typing import TYPE_CHECKING
 
 from daq.alarms.rule import Rule
@@ -20,7 +19,7 @@ def _clocks(status: "Status") -> str:
         if abs(within_half_a_day(offset_s - expected_s)) > limit_s:
             found.append(f"The {source}'s clock is {describe_offset(offset_s)}.")
     if settings.clock.speed == 1:
-        laptop_s = time.time() - context.timeline.utc(status.session.clock.now())
+        laptop_s = status.session.clock.wall() - context.timeline.utc(status.session.clock.now())
         if abs(laptop_s) > limit_s:
             truth = "GNSS time" if context.tied else "the survey's"
             found.append(f"The laptop's clock is {laptop_s:+.0f} s from {truth}.")

@@ -22,6 +22,8 @@ class Context:
     defer: Callable[[str, Job], None]
     settings: Settings = field(default_factory=Settings)
     run_start_s: float = 0.0
+    #: When each run so far began.
+    runs_s: list[float] = field(default_factory=list)
     timeline: Timeline = field(default_factory=Timeline)
     #: Whether GNSS has given UTC in this run.
     tied: bool = False

@@ -32,7 +32,7 @@ class Corrector:
         self.datum_nt: float | None = None
         self._count = 0
         self._intervals_s: deque[float] = deque(maxlen=21)
-        self._newest_s: float | None = None
+        self.newest_s: float | None = None
         self._unsteady: Span | None = None
         self.break_record()
 
@@ -80,10 +80,10 @@ class Corrector:
         signal: float | None = None,
         flags: int = 0,
     ) -> None:
-        if self._newest_s is not None:
-            clock_s = max(clock_s, self._newest_s + 1e-3)
-            self._intervals_s.append(clock_s - self._newest_s)
-        self._newest_s = clock_s
+        if self.newest_s is not None:
+            clock_s = max(clock_s, self.newest_s + 1e-3)
+            self._intervals_s.append(clock_s - self.newest_s)
+        self.newest_s = clock_s
         self.max_gap_s = self._settings.max_gap_s or default_max_gap_s(self._intervals_s)
         if not flags & _BAD and self._frozen.is_frozen(clock_s, (field_nt,)):
             flags |= Flag.FROZEN

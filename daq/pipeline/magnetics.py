@@ -25,7 +25,7 @@ class Magnetics:
         #: Added to every reading, as during a field test.
         self.extra_flags = 0
         self.count = 0
-        self._newest_s = -float("inf")
+        self.newest_s = -float("inf")
 
     def begin_run(self) -> None:
         context = self._context
@@ -45,7 +45,7 @@ class Magnetics:
     ) -> None:
         """`sensors` is the lower one, then any upper one."""
         context, lower = self._context, sensors[0]
-        self._newest_s = clock_s = max(clock_s, self._newest_s + 1e-5)
+        self.newest_s = clock_s = max(clock_s, self.newest_s + 1e-5)
         stretch = self.lines.at(clock_s)
         flags |= lower.flags | stretch.flags | self.extra_flags
         upper_nt = gradient_nt_m = None

@@ -82,6 +82,7 @@ class Pipeline:
         context, clock_s, old = self.context, entry.arrival_s, self.context.settings
         settings = validate(Settings, entry.json()["settings"], origin="the survey's settings")
         context.settings, context.run_start_s = settings, clock_s
+        context.runs_s.append(clock_s)
         context.tied, context.located, context.clock_offsets_s = False, None, {}
         if settings.survey.crs:
             context.use_map(clock_s, settings.survey.crs)

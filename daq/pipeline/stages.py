@@ -20,11 +20,16 @@ class Stage(Protocol):
 STAGES = {
     "gradiometer": "daq.pipeline.magnetometers:RoverStage",
     "base": "daq.pipeline.magnetometers:BaseStage",
+    "base:mqtt": "daq.network.base_stage:distant_base",
     "gnss": "daq.pipeline.gnss:GnssStage",
     "buttons": "daq.pipeline.operator:ButtonStage",
     "loop": "daq.soundings.loop_stage:LoopStage",
     "pulse": "daq.soundings.pulse_stage:PulseStage",
 }
+
+
+#: The source of a merged survey's entries, which are results already.
+MERGED = "merged"
 
 
 def targets_for(settings: Settings, table: dict[str, str]) -> dict[str, str]:
@@ -46,4 +51,5 @@ def load_target(target: str) -> Any:
 
 def make_stages(context: Context) -> dict[str, Stage]:
     targets = targets_for(context.settings, STAGES)
+    targets[MERGED] = "daq.merge.stage:MergedStage"
     return {source: load_target(target)(context) for source, target in targets.items()}

@@ -13,6 +13,12 @@ class WriterLock:
     def __init__(self, survey: Path) -> None:
         real = survey.resolve()
         self._path = real.with_name(real.name + ".lock")
+        self._take(survey)
+        if not self._path.exists():  # The last holder removed it while we waited.
+            self._holder.close()
+            self._take(survey)
+
+    def _take(self, survey: Path) -> None:
         try:
             self._holder = sqlite3.connect(
                 self._path, timeout=0.2, isolation_level=None, check_same_thread=False
@@ -32,6 +38,11 @@ class WriterLock:
             ) from None
 
     def release(self) -> None:
+        # Removed while it is held, so that it is never taken from under the next holder.
+        try:
+            self._path.unlink(missing_ok=True)
+        except OSError:  # Windows removes no file that anyone has open, so there it is safe later.
+            self._holder.close()
+            with contextlib.suppress(OSError):
+                self._path.unlink()
         self._holder.close()
-        with contextlib.suppress(OSError):
-            self._path.unlink()

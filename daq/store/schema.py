@@ -1,7 +1,10 @@
 """The survey file's format. docs/survey-file.md describes it."""
 
+import os
+import re
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from config.errors import InputError
@@ -43,6 +46,7 @@ CREATE TABLE positions (
 CREATE TABLE base (
     id INTEGER PRIMARY KEY, clock_s REAL NOT NULL, arrival_s REAL NOT NULL, instrument_s REAL,
     field_nt REAL, signal REAL, flags INTEGER NOT NULL);
+CREATE INDEX base_times ON base (clock_s);
 CREATE TABLE spans (
     key TEXT PRIMARY KEY, start_s REAL NOT NULL, end_s REAL NOT NULL, flags INTEGER NOT NULL);
 CREATE TABLE ties (start_s REAL PRIMARY KEY, offset_s REAL NOT NULL);
@@ -55,9 +59,22 @@ CREATE TABLE flag_names (bit INTEGER PRIMARY KEY, name TEXT NOT NULL);
 
 def is_survey(path: Path) -> bool:
     """Whether a file is a survey, of any version."""
-    with path.open("rb") as file:
-        header = file.read(72)
-    return header.startswith(b"SQLite format 3\0") and header[68:] == b"GDAQ"
+    if not path.is_file():
+        path.stat()  # Says so if there is no such file.
+        return False
+    # Only SQLite may open it. On POSIX, closing any other handle drops this process's locks, and
+    # the next reader to leave would then delete the write-ahead log from under the recorder.
+    # A Windows share's server must be in the path: SQLite refuses a URI with a host.
+    address = re.sub(r"^file://(?!/)", "file:////", path.absolute().as_uri()) + "?immutable=1"
+    try:
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            # This lets a file that was cut short, or is being checkpointed, show its header.
+            database.execute("PRAGMA writable_schema = ON")
+            return bool(database.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{path} cannot be opened ({error}); check who may read it.") from None
+    except sqlite3.Error:
+        return False
 
 
 def create(path: Path) -> None:
@@ -69,9 +86,31 @@ def create(path: Path) -> None:
         names = [(int(flag), name.lower()) for name, flag in Flag.__members__.items()]
         database.executemany("INSERT INTO flag_names VALUES (?, ?)", names)
         database.commit()
-    for ending in ("-wal", "-shm"):  # Left by a survey of this name that was deleted.
-        path.with_name(path.name + ending).unlink(missing_ok=True)
+    _forget_logs(path)
     draft.replace(path)
+
+
+@contextmanager
+def drafting(out: Path) -> Iterator[Path]:
+    """Give a scratch name for a new survey, which becomes `out` if the block ends well."""
+    if out.exists():
+        raise InputError(f"{out} exists already; give a new name.")
+    if not out.parent.is_dir():
+        raise InputError(f"{out}: there is no folder {out.parent}; make it first.")
+    draft = out.with_name(f".{out.name[:60]}.{os.urandom(4).hex()}.part")
+    try:
+        yield draft
+        _forget_logs(out)
+        draft.replace(out)
+    finally:
+        draft.unlink(missing_ok=True)
+        _forget_logs(draft)
+
+
+def _forget_logs(path: Path) -> None:
+    """Those of a deleted survey would be played into a new one of the same name."""
+    for ending in ("-wal", "-shm"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
 
 
 def connect(path: Path, *, write: bool = False) -> sqlite3.Connection:

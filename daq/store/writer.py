@@ -1,5 +1,6 @@
 """Write the journal and the results. Callers only append to memory; `flush` meets the disk."""
 
+import asyncio
 import contextlib
 import json
 import sqlite3
@@ -46,6 +47,8 @@ class Store:
         self.lost_entries = 0
         #: Whether results found no room. They are made again when the file is next continued.
         self.results_incomplete = False
+        #: How many flushes have begun, and the number of the last that ended well.
+        self._flushes = self._flushed = 0
         self._entries: list[Entry] = []
         self.waiting_bytes = 0
         self._results: _Results = {}
@@ -67,6 +70,8 @@ class Store:
             raise InputError(f"{self.path} cannot be written ({error}); check the disk.") from None
         self.last_seq: int = last[0] if last else 0
         self.last_arrival_s: float = last[1] if last else 0.0
+        #: The newest entry that is safe on the disk.
+        self.written_seq = self.last_seq
 
     @property
     def waiting_results(self) -> int:
@@ -79,6 +84,7 @@ class Store:
                 self.lost_entries += 1
                 return None
             self.last_seq += 1
+            self.last_arrival_s = arrival_s
             entry = Entry(self.last_seq, arrival_s, source, kind, data)
             self._entries.append(entry)
             self.waiting_bytes += len(data)
@@ -103,10 +109,10 @@ class Store:
         with self._guard:
             entries = self._entries.copy()
             results, self._results = self._results, {}
-        if not entries and not results:
-            return
+            self._flushes += 1
         try:
-            self._write(entries, results)
+            if entries or results:
+                self._write(entries, results)
         except sqlite3.Error as error:
             self.error = str(error)
             with contextlib.suppress(sqlite3.Error):
@@ -119,6 +125,15 @@ class Store:
             with self._guard:
                 del self._entries[: len(entries)]
                 self.waiting_bytes -= sum(len(entry.data) for entry in entries)
+            self.written_seq += len(entries)
+            self._flushed = self._flushes
+
+    async def written(self) -> None:
+        """Wait until the background flushing has written all that waits now."""
+        with self._guard:
+            needed = self._flushes + 1
+        while self._flushed < needed:  # noqa: ASYNC110
+            await asyncio.sleep(FLUSH_S / 4)
 
     def flush_in_background(self) -> None:
         """From now until `close`, flush on a thread of its own."""

@@ -1,0 +1,1 @@
+"""Join days, crews and base files on one datum."""

@@ -1,0 +1,1 @@
+"""MQTT: the distant base, what stations publish, the hub and the embedded broker."""
