@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
@@ -89,10 +90,14 @@ def draw_grid(
     *,
     colours: str = "RdBu_r",
     limits: tuple[float, float] | None = None,
+    knee: float | None = None,
     colour_bar: bool = True,
     **image_options: Any,
 ) -> AxesImage:
-    """Draw a grid as a map, with a colour bar that bears its name and unit."""
+    """Draw a grid as a map, with a colour bar that bears its name and unit.
+
+    With a `knee`, the colours change evenly up to that size and by ratio beyond it.
+    """
     low, high = limits or robust_limits(grid.values)
     stride = math.ceil(max(grid.values.shape) / _MAX_PIXELS_A_SIDE)
     image = axes.imshow(
@@ -100,8 +105,7 @@ def draw_grid(
         origin="lower",
         extent=grid.extent_m,
         cmap=colours,
-        vmin=low,
-        vmax=high,
+        norm=AsinhNorm(knee, low, high) if knee else Normalize(low, high),
         **{"interpolation": "bilinear", "interpolation_stage": "data"} | image_options,
     )
     axes.set_facecolor(BLANK)
@@ -109,6 +113,13 @@ def draw_grid(
     if colour_bar:
         bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)), extend="both")
         bar.set_label(plain(f"{grid.name} ({grid.unit})" if grid.name else grid.unit))
-        bar.ax.ticklabel_format(style="plain", useOffset=False)
+        if knee:
+            sizes = [n * 10.0**power for power in range(-3, 9) for n in (1, 3)]
+            sizes = [size for size in sizes if 0.6 * knee <= size <= max(-low, high)]
+            ticks = [tick for tick in (0, *sizes, *np.negative(sizes)) if low <= tick <= high]
+            bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "−") for tick in ticks])
+            bar.minorticks_off()
+        else:
+            bar.ax.ticklabel_format(style="plain", useOffset=False)
         bar.ax.tick_params(labelsize=9)
     return image

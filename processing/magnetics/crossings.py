@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from config.flags import BAD_VALUE, Flag
+from config.flags import BAD_VALUE, SET_ASIDE, Flag
 from processing.magnetics.readings import Floats, MagReadings
 
 Rows = NDArray[np.int64]
@@ -46,6 +46,16 @@ class Pairs:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Repeats:
+    """The later reading minus the earlier at each pair, and the share of track measured again."""
+
+    pairs: Pairs
+    field_nt: Floats
+    gradient_nt_m: Floats
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Accuracy:
     """sqrt(Σd²/2n) of the corrected field and of the gradient; NaN where there is no pair."""
 
@@ -63,24 +73,34 @@ def accuracy(differences: Floats) -> float:
     return math.sqrt(float(known @ known) / (2 * known.size)) if known.size else math.nan
 
 
-def survey_accuracy(readings: MagReadings, *, tolerance_m: float | None = None) -> Accuracy:
+def find_repeats(readings: MagReadings, *, tolerance_m: float | None = None) -> Repeats:
     """Compare every place that was measured twice. Flagged readings take no part.
 
     The field is the corrected one, or the raw one if no reading has been corrected.
     """
-    unfit = BAD_VALUE | Flag.PAUSED | Flag.FIELD_TEST | Flag.NO_POSITION | Flag.POOR_FIX
-    fit = (readings.flags & unfit) == 0
+    fit = (readings.flags & (BAD_VALUE | SET_ASIDE | Flag.NO_POSITION | Flag.POOR_FIX)) == 0
     pairs = find_pairs(np.where(fit, readings.x_m, np.nan), readings.y_m, tolerance_m=tolerance_m)
     field = readings.corrected_nt if np.isfinite(readings.corrected_nt).any() else readings.field_nt
     gradient = np.where(readings.flags & Flag.UPPER_BAD, np.nan, readings.gradient_nt_m)
-    crossings = int(pairs.crossing.sum())
     placed = int((fit & np.isfinite(readings.x_m)).sum())
+    return Repeats(
+        pairs=pairs,
+        field_nt=pairs.differences(field),
+        gradient_nt_m=pairs.differences(gradient),
+        share=int((~pairs.crossing).sum()) / max(placed, 1),
+    )
+
+
+def survey_accuracy(readings: MagReadings, *, tolerance_m: float | None = None) -> Accuracy:
+    """Return the error of one reading, from the places that were measured twice."""
+    repeats = find_repeats(readings, tolerance_m=tolerance_m)
+    crossings = int(repeats.pairs.crossing.sum())
     return Accuracy(
-        field_nt=accuracy(pairs.differences(field)),
-        gradient_nt_m=accuracy(pairs.differences(gradient)),
+        field_nt=accuracy(repeats.field_nt),
+        gradient_nt_m=accuracy(repeats.gradient_nt_m),
         crossings=crossings,
-        repeats=len(pairs) - crossings,
-        share_repeated=(len(pairs) - crossings) / max(placed, 1),
+        repeats=len(repeats.pairs) - crossings,
+        share_repeated=repeats.share,
     )
 
 

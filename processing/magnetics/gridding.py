@@ -1,6 +1,6 @@
 """Scattered readings to a minimum-curvature grid, with unsurveyed ground left blank.
 
-The surface minimises its misfit to the readings plus a little of its curvature and slope. It is
+The surface minimises its misfit to the readings plus a little of its roughness. It is
 solved by conjugate gradients on ever finer grids, each started from the one before, so time and
 memory grow with the number of cells and no faster.
 """
@@ -25,9 +25,11 @@ MAX_CELLS = 30_000_000
 CELLS_PER_SPACING = 4
 
 # Against a weight of 1 for each cell that holds readings.
-_STIFFNESS = 0.01
+_STIFFNESS = 0.0015
 # Slope counts as much as curvature over this many line spacings. It calms overshoot in gaps.
 _TENSION_SPACINGS = 1.5
+# The change of curvature counts too, since a field is smoother than a bent plate.
+_SMOOTHNESS = 0.3
 _FINEST_ITERATIONS = 24
 _SPACING_SAMPLE = 3000
 
@@ -73,13 +75,17 @@ def _thinned(points: Floats, block: float) -> Floats:
 
 
 def _triangle_span(points: Floats) -> float:
-    """Triangles join neighbouring lines: weigh each one's length by the track that it covers."""
+    """Triangles join neighbouring lines: return their usual length.
+
+    Weighing each by its size discounts the slivers of a wandering line, yet lets no hole decide.
+    """
     try:
         corners = points[Delaunay(points).simplices]
     except (QhullError, ValueError):
         return math.nan
     sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1)
-    return float(np.quantile(sides[:, 1], 0.5, weights=sides[:, 0], method="inverted_cdf"))
+    size = np.sqrt(sides[:, 0] * sides[:, 1])
+    return float(np.quantile(sides[:, 1], 0.4, weights=size, method="inverted_cdf"))
 
 
 def round_length_m(length_m: float) -> float:
@@ -209,9 +215,8 @@ def _cascade(
         coarse = _block_means(_Blocks(blocks.column / 2, blocks.row / 2, blocks.value), half)
         start = _cascade(coarse, half, spacing_cells / 2, depth + 1, None)
         start = np.ascontiguousarray(_doubled(_doubled(start.T).T)[: shape[0], : shape[1]])
-    tension = 1 / (_TENSION_SPACINGS * max(spacing_cells, 1.0)) ** 2
     iterations = min(round(_FINEST_ITERATIONS * 1.6**depth), 80)
-    return _relax(start, blocks, tension, iterations, progress)
+    return _relax(start, blocks, spacing_cells, iterations, progress)
 
 
 def _doubled(coarse: Singles) -> Singles:
@@ -264,26 +269,31 @@ def _bend(surface: Singles, out: Singles) -> Singles:
 def _relax(
     surface: Singles,
     blocks: _Blocks,
-    tension: float,
+    spacing_cells: float,
     iterations: int,
     progress: Callable[[float], None] | None,
 ) -> Singles:
     """Improve `surface` in place by diagonally preconditioned conjugate gradients."""
     shape = surface.shape
+    tension = 1 / (_TENSION_SPACINGS * max(spacing_cells, 1.0)) ** 2
+    smoothness = _SMOOTHNESS * min(spacing_cells, CELLS_PER_SPACING) ** 2
+    stiffness = _STIFFNESS * (1 + _SMOOTHNESS * CELLS_PER_SPACING**2) / (1 + smoothness)
     read = _sampler(blocks, shape)
     spread = read.T
     scratch, image = np.empty_like(surface), np.empty_like(surface)
 
     def apply(trial: Singles) -> Singles:
         bent = _bend(trial, scratch)
-        bent += np.float32(tension) * trial
+        bent += np.multiply(_bend(bent, image), np.float32(smoothness), out=image)
+        bent += np.multiply(trial, np.float32(tension), out=image)
         result = _bend(bent, image)
-        result *= np.float32(_STIFFNESS)
+        result *= np.float32(stiffness)
         result += (spread @ (read @ trial.ravel())).reshape(shape)
         return result
 
     diagonal = np.bincount(read.indices, read.data**2, surface.size).astype(np.float32)
-    inverse = (1 / (diagonal + np.float32(_STIFFNESS * (20 + 4 * tension)))).reshape(shape)
+    diagonal += np.float32(stiffness * (4 * tension + 20 + 112 * smoothness))
+    inverse = (1 / diagonal).reshape(shape)
     residual = (spread @ blocks.value.astype(np.float32)).reshape(shape) - apply(surface)
     direction = residual * inverse
     size = float(np.vdot(residual, direction))

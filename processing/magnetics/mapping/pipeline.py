@@ -64,6 +64,8 @@ def make_map(
 ) -> SurveyMap:
     """Clean and grid readings. Of several files, `source` numbers the one that each came from."""
     recipe = recipe or Recipe()
+    if not len(readings):
+        raise InputError("there are no magnetic readings to map; see geodaq inspect.")
     readings = on_map(readings)
     quantity = chosen_quantity(readings, recipe.quantity)
     source = np.zeros(len(readings), dtype=np.int64) if source is None else source

@@ -1,6 +1,6 @@
 """Every choice that goes into a map. The same recipe and readings give the same map."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, field_validator
 
@@ -41,6 +41,14 @@ class Recipe(Table):
     sensor_height_m: float | None = Field(None, ge=0, le=1000)
     #: The weakest anomaly to list, from trough to peak.
     target_threshold: float | None = Field(None, gt=0)
+    colours: Literal["auto", "grey", "red-blue", "rainbow"] = "auto"
+    #: A picture's colours end this far to each side of the map's level.
+    clip: float | None = Field(None, ge=1e-6, le=1e8)
+
+    @field_validator("skip", mode="before")
+    @classmethod
+    def _all_is_every_step(cls, steps: object) -> object:
+        return get_args(Step) if steps in ("all", ["all"], ("all",)) else steps
 
     @field_validator("mask")
     @classmethod

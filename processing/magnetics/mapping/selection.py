@@ -14,6 +14,9 @@ from processing.magnetics.mapping.robust import Ints, Mask
 from processing.magnetics.readings import Floats, MagReadings
 
 _NEW_DAY_S = 6 * 3600
+_NEXT_CREW_S = 60
+# More than this are the stray times of a table, not days.
+_MOST_DAYS = 400
 # Nothing on Earth reads this, in nT or nT/m, and its square is still a number.
 _ABSURD = 1e8
 
@@ -86,6 +89,22 @@ def _strays(x_m: Floats, y_m: Floats, usable: Mask) -> Mask:
     return stray
 
 
+def _as_walked(readings: MagReadings, source: Ints, row: Ints) -> Ints:
+    """Put rows in time order, or line by line where that shuffles two crews' readings together."""
+    time_s, line = readings.time_s[row], readings.line[row]
+    orders = [row]
+    if np.isfinite(time_s).all() and (np.diff(time_s) < 0).any():
+        orders.insert(0, row[np.lexsort((time_s, source[row]))])
+    if np.count_nonzero(line[1:] != line[:-1]) > len(row) / 5:
+        crews = np.array([name.rpartition("/")[0] or name for name in line.tolist()])
+        _, first, crew = np.unique(crews, return_index=True, return_inverse=True)
+        orders.append(row[np.lexsort((time_s, first[crew], source[row]))])
+    if len(orders) == 1:
+        return row
+    walked_m = [np.hypot(np.diff(readings.x_m[o]), np.diff(readings.y_m[o])).sum() for o in orders]
+    return next(o for o, m in zip(orders, walked_m, strict=True) if m <= 1.5 * min(walked_m))
+
+
 def select(readings: MagReadings, source: Ints, recipe: Recipe, quantity: str) -> Outcome:
     """Leave out what is flagged or has no place. `source` numbers the file of each reading."""
     values, what = _values(readings, quantity)
@@ -121,10 +140,12 @@ def select(readings: MagReadings, source: Ints, recipe: Recipe, quantity: str) -
         summary += f"; kept: {kept:,} with a poor fix"
     if usable.sum() < 3:
         raise InputError(f"a map needs at least 3 readings, and there are {summary}.")
-    row = np.flatnonzero(usable)
-    if np.isfinite(readings.time_s[row]).all() and (np.diff(readings.time_s[row]) < 0).any():
-        row = row[np.lexsort((readings.time_s[row], source[row]))]
-    new_day = (np.diff(source[row]) != 0) | (np.diff(readings.time_s[row]) > _NEW_DAY_S)
+    row = _as_walked(readings, source, np.flatnonzero(usable))
+    pause_s = np.diff(readings.time_s[row])
+    # In a merged survey, time goes back where the next crew's readings begin.
+    new_day = (np.diff(source[row]) != 0) | (pause_s > _NEW_DAY_S) | (pause_s < -_NEXT_CREW_S)
+    if new_day.sum() > _MOST_DAYS:
+        new_day = np.diff(source[row]) != 0
     points = Points(
         x_m=readings.x_m[row],
         y_m=readings.y_m[row],

@@ -15,16 +15,19 @@ from scipy.linalg import orth
 from scipy.optimize import least_squares
 from scipy.spatial import cKDTree
 
+from processing.magnetics.grid import Grid
 from processing.magnetics.mapping import robust
 from processing.magnetics.mapping.pipeline import SurveyMap
-from processing.magnetics.mapping.robust import Ints
+from processing.magnetics.mapping.robust import Ints, Mask
 from processing.magnetics.mapping.transforms import analytic_signal
 from processing.magnetics.readings import Floats
 
 MAX_CANDIDATES = 500
 _LEAST_FIT = 0.85
+_ROUNDS = 4
 _READINGS_A_FIT = 400
 _TIMES_NOISE = 10.0
+_DERIVATIVE_M = 1e-3
 # A dipole's field has fallen to a two-thousandth this many depths away.
 _REACH_DEPTHS = 12.0
 
@@ -35,6 +38,8 @@ class Target:
 
     x_m: float
     y_m: float
+    #: Below the ground; None where the sensor's height is not known.
+    depth_m: float | None
     below_sensor_m: float
     depth_error_m: float
     moment_a_m2: float
@@ -58,33 +63,37 @@ def find_targets(
     peaks = _peaks(survey, ground.weakest)
     tried = peaks[:MAX_CANDIDATES]
     found: dict[int, _Dipole] = {}
-    # The second round fits each anomaly with its neighbours taken away.
-    for turn in (0, 1):
+    # Later rounds fit each anomaly that has neighbours again, with those taken away.
+    for turn in range(_ROUNDS):
         for number, start in enumerate(tried):
+            others = [dipole.place for key, dipole in found.items() if key != number]
+            apart = _depths_apart(start, np.reshape(others, (-1, 3)))
+            if turn and (apart > 4 or (turn > 1 and number not in found)):
+                continue
             if earlier := found.pop(number, None):
                 ground.add(earlier, +1)
-            elif turn and not any(_close(start, other.place, 4.0) for other in found.values()):
-                continue
-            if any(_close(start, other.place, 0.7) for other in found.values()):
+            if apart < 0.7:
                 continue
             dipole = ground.fit(earlier.place if earlier else start)
-            if dipole and dipole.target.fit >= (_LEAST_FIT if turn else 0.6):
+            if dipole and dipole.target.fit >= 0.6:
                 found[number] = dipole
                 ground.add(dipole, -1)
             if progress:
-                progress((turn + number / len(tried)) / 2)
-    targets = sorted((dipole.target for dipole in found.values()), key=lambda t: -t.amplitude)
-    return targets, len(peaks) - len(tried)
+                progress((turn + number / len(tried)) / _ROUNDS)
+    targets = [dipole.target for dipole in found.values() if dipole.target.fit >= _LEAST_FIT]
+    return sorted(targets, key=lambda target: -target.amplitude), len(peaks) - len(tried)
 
 
-def _close(a: Floats, b: Floats, depths: float) -> bool:
-    return bool(math.hypot(a[0] - b[0], a[1] - b[1]) < depths * b[2])
+def _depths_apart(place: Floats, others: Floats) -> float:
+    """Return the distance to the nearest of the others, in its own depths."""
+    return float((np.hypot(*(others - place)[:, :2].T) / others[:, 2]).min(initial=math.inf))
 
 
 def _peaks(survey: SurveyMap, weakest: float) -> Floats:
     """Return rows of x, y and a first depth, strongest first."""
     grid = survey.cleaned
-    signal = analytic_signal(grid).values
+    analytic = analytic_signal(grid)
+    signal = analytic.values
     floor = robust.centre(signal.ravel()) + 2 * robust.spread(signal.ravel())
     signal = ndimage.gaussian_filter(np.nan_to_num(signal), 1.0)
     across = 2 * max(1, round(survey.track.spacing_m / grid.cell_m)) + 1
@@ -96,9 +105,19 @@ def _peaks(survey: SurveyMap, weakest: float) -> Floats:
     curvature = -ndimage.laplace(signal)[rows, columns] / grid.cell_m**2
     depth = np.sqrt(6 * height / np.maximum(curvature, 1e-12))
     depth = np.clip(depth, grid.cell_m, 10 * survey.track.spacing_m)
-    order = np.argsort(-height * depth)
-    order = order[(height * depth)[order] > weakest]
-    return np.column_stack([grid.x_m[columns], grid.y_m[rows], depth])[order]
+    peaks = np.column_stack([grid.x_m[columns], grid.y_m[rows], depth])
+    worth = (height * depth > weakest) & ~_on_a_ridge(analytic, peaks, height)
+    return peaks[worth][np.argsort(-(height * depth)[worth])]
+
+
+def _on_a_ridge(signal: Grid, peaks: Floats, height: Floats) -> Mask:
+    """Over a pipe or a ditch the signal stays high in two opposite directions."""
+    turns = np.exp(1j * np.linspace(0, np.pi, 18, endpoint=False))
+    offsets = np.multiply.outer(np.multiply.outer([-1.5, -0.75, 0.75, 1.5], turns), peaks[:, 2])
+    around = signal.sample(peaks[:, 0] + offsets.real, peaks[:, 1] + offsets.imag)
+    high, known = around > 0.6 * height, np.isfinite(around)
+    ridge: Mask = ((high | ~known).all(axis=0) & (high[0] | high[-1])).any(axis=0)
+    return ridge
 
 
 def _basis(east: Floats, north: Floats, up: float) -> Floats:
@@ -114,7 +133,7 @@ def _separation_m(survey: SurveyMap) -> float:
     gradient = readings.gradient_nt_m[rows]
     steep = np.abs(gradient) > robust.centre(np.abs(gradient))
     apart = (readings.field_nt[rows] - readings.upper_nt[rows])[steep] / gradient[steep]
-    return abs(robust.centre(apart)) or 1e-3
+    return abs(robust.centre(apart)) or _DERIVATIVE_M
 
 
 class _Ground:
@@ -126,6 +145,10 @@ class _Ground:
         self.tree = cKDTree(np.column_stack([self.x_m, self.y_m]), balanced_tree=False)
         self.spacing_m, self.line = survey.track.spacing_m, survey.track.line
         self.separation_m = _separation_m(survey) if survey.quantity == "gradient" else None
+        self.height_m = survey.recipe.sensor_height_m
+        if survey.quantity == "upper" and self.height_m is not None:
+            apart_m = _separation_m(survey)
+            self.height_m = self.height_m + apart_m if apart_m > _DERIVATIVE_M else None
         noise = robust.size(np.diff(points.value, 4)) / math.sqrt(70)
         self.weakest = survey.recipe.target_threshold or max(_TIMES_NOISE * noise, 1.0)
 
@@ -209,6 +232,7 @@ class _Ground:
         target = Target(
             x_m=float(place[0]),
             y_m=float(place[1]),
+            depth_m=None if self.height_m is None else float(place[2]) - self.height_m,
             below_sensor_m=float(place[2]),
             depth_error_m=float(error * place[2]),
             moment_a_m2=float(np.ptp(np.linalg.eigvalsh(tensor))),

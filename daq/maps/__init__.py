@@ -1,0 +1,1 @@
+"""Files to a finished map: reading them, the record that repeats the map, and the results."""
