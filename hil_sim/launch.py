@@ -56,9 +56,8 @@ class Options:
         ):
             if value is not None and not least <= value <= most:
                 raise InputError(f"{option} cannot be {value}; give {least} to {most}.")
-        if self.rover and (self.scenario or self.truth):
-            extra = "the scenario" if self.scenario else "--truth"
-            raise InputError(f"--rover plays a real file, which is not simulated; drop {extra}.")
+        if self.rover and self.scenario:
+            raise InputError("--rover plays a file in place of a scenario; give only one of them.")
 
     @property
     def inputs(self) -> list[Path]:
@@ -134,6 +133,8 @@ def _play_files(options: Options) -> tuple[Play, Stage]:
     from hil_sim.playback import Playback
 
     assert options.rover is not None
+    if options.truth:
+        print("No truth is written: that of a real file is not known.", file=sys.stderr)
     stage = Stage(speed=options.speed or 1.0, operator=options.operator, pty=options.pty)
     play = Playback(
         options.rover, options.base, stage, day=options.start, duration_s=options.duration_s

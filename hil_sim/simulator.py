@@ -28,6 +28,8 @@ from hil_sim.world import World
 
 #: The rover stops this long before the others, so that its last reading is placed and corrected.
 _TAIL_S = 0.8
+#: With less time left than this, the crew begins no more soundings.
+_SOUNDING_S = 150.0
 
 
 class Simulator:
@@ -63,6 +65,7 @@ class Simulator:
         walk = scenario.walk
         starts_s = [start_s for start_s, _ in self.world.walk.lines_s]
         stage.stops_s = starts_s[:: 2 if walk and walk.zigzag else 1]
+        stage.last_station_s = (scenario.duration_s or math.inf) - _SOUNDING_S
         self.start_s = 0.0
         self._end_s = math.inf
         self._last_s = math.inf

@@ -40,6 +40,7 @@ class Stage:
         self.wires: dict[Part, Wire] = {}
         #: When the walker is at the grid's near edge, where soundings are taken.
         self.stops_s: Sequence[float] = ()
+        self.last_station_s = math.inf
         self._start_s: float | None = None
         self._closing = contextlib.ExitStack()
 
@@ -63,6 +64,8 @@ class Stage:
         """Wait until the walker is at one of `count` stations spread over the day."""
         if self.stops_s:
             await self.sleep(self.stops_s[index * len(self.stops_s) // count] - self.now())
+            if index and self.now() > self.last_station_s:
+                await asyncio.Event().wait()  # The day ends first.
 
     async def listen(self, handler: Handler) -> int:
         """Serve on a loopback port that the system picks, and return its number."""

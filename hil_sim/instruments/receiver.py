@@ -23,8 +23,11 @@ def _angle(degrees: float, digits: int, hemispheres: str) -> str:
 
 
 class Receiver:
-    def __init__(self) -> None:
-        self._second = -1
+    """With no `dated`, it sends GGA alone. An epoch whose error is NaN has no quality figures."""
+
+    def __init__(self, *, dated: bool = True, date_every_s: int = 1) -> None:
+        self._dated, self._date_every_s = dated, date_every_s
+        self._round = -1
 
     def encode(self, epoch: Epoch, utc_s: float, faults: Collection[str] = ()) -> bytes:
         clock, hundredths = moment(utc_s, 2)
@@ -34,18 +37,19 @@ class Receiver:
             place = f"{_angle(epoch.latitude, 2, 'NS')},{_angle(epoch.longitude, 3, 'EW')}"
             quality = "4,14,0.8" if epoch.error_m < 0.1 else "1,09,1.2"
             quality = "1,04,9.5" if "poor-fix" in faults else quality
+            quality = "1,," if math.isnan(epoch.error_m) else quality
             text = _sentence("GNGGA", time, place, quality, "182.4,M,14.5,M,,")
         else:
             place = ",,,"
             text = _sentence("GNGGA", time, place, "0,00,99.9,,M,,M,,")
-        if self._second != (second := int(clock.timestamp())):
-            self._second = second
+        last_round, self._round = self._round, int(clock.timestamp()) // self._date_every_s
+        if self._dated and self._round != last_round:
             date = clock - _ROLL_OVER if "roll-over" in faults else clock
             day, month = (31, 2) if "bad-date" in faults else (date.day, date.month)
             short_date = f"{day:02d}{month:02d}{date:%y}"
             text += _sentence("GNRMC", time, "VA"[fixed], place, ",", short_date, ",", "NA"[fixed])
             text += _sentence("GNZDA", time, f"{day:02d},{month:02d},{date.year},00,00")
-            if fixed:
+            if fixed and not math.isnan(epoch.error_m):
                 sigma = f"{epoch.error_m / math.sqrt(2):.3f}"
                 text += _sentence("GNGST", time, sigma, sigma, sigma, "0.0", sigma, sigma, sigma)
         return text.encode()
