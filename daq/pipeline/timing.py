@@ -8,6 +8,9 @@ from daq.events import Record
 from daq.pipeline.context import Context
 from daq.timeline import within_half_a_day
 
+#: This many stamps in one piece have waited in a buffer, so their lateness says nothing.
+BACKLOG_STAMPS = 20
+
 
 class StampClock:
     """Follows an instrument's clock, of which only the time of day is believed.
@@ -29,6 +32,7 @@ class StampClock:
         self._unconfirmed: tuple[float, float] | None = None
         self._strays: list[tuple[float, float]] = []
         self._last_stamp_s = -float("inf")
+        self._piece_s, self._in_piece, self._in_last_piece = 0.0, 0, 0
 
     def place(self, time_of_day_s: float, arrival_s: float) -> tuple[float, bool]:
         """Return the time on the survey clock, and whether it is sure."""
@@ -40,6 +44,9 @@ class StampClock:
         offset_s = self.offset_s + delay_s
         stamp_s = arrival_s - offset_s
         advance_s = stamp_s - self._last_stamp_s
+        if self._is_backlog(arrival_s) and delay_s > 0 and advance_s > 1e-4:
+            self._strays.clear()
+            return stamp_s + self.offset_s, True
         if abs(delay_s) > self._tolerance_s or advance_s < -1e-4:
             return self._stray(arrival_s, offset_s, believable=delay_s > 0 and advance_s > 1e-4)
         self._strays.clear()
@@ -50,6 +57,12 @@ class StampClock:
         self._unconfirmed = arrival_s, offset_s
         self._last_stamp_s = min(stamp_s, arrival_s - self.offset_s)
         return min(stamp_s + self.offset_s, arrival_s), True
+
+    def _is_backlog(self, arrival_s: float) -> bool:
+        if arrival_s != self._piece_s:
+            self._piece_s, self._in_piece, self._in_last_piece = arrival_s, 0, self._in_piece
+        self._in_piece += 1
+        return max(self._in_piece, self._in_last_piece) >= BACKLOG_STAMPS
 
     def _learn(self, arrival_s: float, offset_s: float) -> None:
         least = self._least
