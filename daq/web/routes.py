@@ -1,0 +1,207 @@
+"""What the page's server answers."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler
+from pydantic import Field
+
+from config.errors import InputError
+from config.loading import Model, validate
+from config.table import Table
+from daq.actions import Action
+from daq.web import review
+from daq.web.access import HEADERS, Access
+from daq.web.board import Board
+from daq.web.feed import Feed, strict_json
+from daq.web.sheet import Sheet
+
+log = logging.getLogger("geodaq")
+
+MAX_BROWSERS = 32
+#: Real seconds between frames.
+FRAME_S = {"live": 0.08, "hub": 0.25, "view": 0.5}
+#: A browser that takes this long to take a frame and ask for the next is dropped.
+SLOW_S = 20.0
+#: The real seconds between two reviews: at least `REVIEW_S`, and many times what one costs.
+REVIEW_S, REVIEW_REST = 1.0, 30
+#: The close code that tells a browser that the program has ended in good order.
+ENDED = 4000
+
+_STATIC = Path(__file__).with_name("static")
+# Not from `mimetypes`: on Windows that reads the registry, which often calls scripts plain text.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+_Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+
+
+class _Profile(Table):
+    sheet: str
+    start_m: tuple[_Metres, _Metres]
+    end_m: tuple[_Metres, _Metres]
+
+
+class Routes:
+    def __init__(self, board: Board, access: Access) -> None:
+        self._board, self._access = board, access
+        self._sockets: set[web.WebSocketResponse] = set()
+        self._fitting = asyncio.Lock()
+        self._files = {f"/{path.name}": path for path in _STATIC.iterdir()}
+        self._files["/"] = self._files.pop("/index.html")
+        if (plotly := find_spec("plotly")) and plotly.origin:
+            folder = Path(plotly.origin).with_name("package_data")
+            self._files["/plotly.js"] = folder / "plotly.min.js"
+
+    def application(self) -> web.Application:
+        app = web.Application(middlewares=[self._access.guard, _explain], client_max_size=65_536)
+        app.on_response_prepare.append(_add_headers)
+        app.add_routes(
+            [
+                *(web.get(name, self._file) for name in self._files),
+                web.get("/feed", self._feed),
+                web.get("/phone", self._phone),
+                web.post("/act", self._act),
+                web.post("/warm-up", self._warm_up),
+                web.post("/profile", self._profile),
+            ]
+        )
+        return app
+
+    async def keep_reviewing(self) -> None:
+        """While somebody watches, review each sheet that has changed."""
+        reviewed: dict[str, object] = {}
+        while True:
+            rest_s = REVIEW_S
+            for name, sheet in list(self._board.sheets.items()):
+                state = sheet.readings.versions.sum(), sheet.version, sheet.grid
+                if self._sockets and sheet.readings.count and reviewed.get(name) != state:
+                    reviewed[name] = state
+                    rest_s += REVIEW_REST * await _review(sheet)
+            await asyncio.sleep(rest_s)
+
+    async def say_goodbye(self) -> None:
+        closing = (socket.close(code=ENDED, drain=False) for socket in self._sockets)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.gather(*closing), 0.5)
+
+    async def _file(self, request: web.Request) -> web.FileResponse:
+        path = self._files[request.path]
+        kind = _TYPES.get(path.suffix, "text/plain")
+        return web.FileResponse(path, headers={"Content-Type": f"{kind}; charset=utf-8"})
+
+    async def _feed(self, request: web.Request) -> web.WebSocketResponse:
+        if len(self._sockets) >= MAX_BROWSERS:
+            raise web.HTTPServiceUnavailable(text=f"{MAX_BROWSERS} pages are open; close one.")
+        socket = web.WebSocketResponse(compress=False, max_msg_size=100, timeout=0.5)
+        await socket.prepare(request)
+        self._sockets.add(socket)
+        try:
+            await self._send_frames(socket)
+        except (TimeoutError, ConnectionError):
+            if request.transport:
+                request.transport.abort()
+        finally:
+            self._sockets.discard(socket)
+        return socket
+
+    async def _send_frames(self, socket: web.WebSocketResponse) -> None:
+        feed = Feed(self._board)
+        while not socket.closed:
+            next_s = time.monotonic() + FRAME_S[self._board.mode]
+            async with asyncio.timeout(SLOW_S):
+                await socket.send_bytes(feed.frame())
+                if (await socket.receive()).type != WSMsgType.TEXT:
+                    return
+            await asyncio.sleep(0 if feed.behind else next_s - time.monotonic())
+
+    async def _phone(self, _request: web.Request) -> web.Response:
+        def codes() -> list[dict[str, str]]:
+            import segno
+
+            return [
+                {"url": url, "picture": segno.make(url).svg_data_uri(scale=8, light="white")}
+                for url in self._access.phone_urls()
+            ]
+
+        return _reply({"open": bool(self._access.token), "codes": await asyncio.to_thread(codes)})
+
+    async def _act(self, request: web.Request) -> web.Response:
+        self._board.act(await _body(request, Action, "Not done"))
+        return _reply({})
+
+    async def _warm_up(self, _request: web.Request) -> web.Response:
+        await self._one_at_a_time(review.warm_up)
+        return _reply({})
+
+    async def _profile(self, request: web.Request) -> web.Response:
+        line = await _body(request, _Profile, "No fit")
+        if (sheet := self._board.sheets.get(line.sheet)) is None:
+            raise InputError("There is no such crew; reload the page.")
+        rows, rover = sheet.readings.part(0, sheet.readings.count), sheet.settings.gradiometer
+        height_m = rover.height_m if rover else 0.0
+        return _reply(
+            await self._one_at_a_time(
+                lambda: review.body_under(sheet.mag(rows), line.start_m, line.end_m, height_m)
+            )
+        )
+
+    async def _one_at_a_time(self, work: Callable[[], object]) -> object:
+        async with self._fitting:
+            return await asyncio.to_thread(work)
+
+
+async def _review(sheet: Sheet) -> float:
+    """Return the processor time that it took, loading the libraries aside."""
+    rows = sheet.readings.part(0, sheet.readings.count)
+    lines = [record.body for _, record in sheet.records("line")]
+
+    def work() -> tuple[dict[str, Any], float]:
+        review.load_numerics()
+        start_s = time.thread_time()
+        return review.review(sheet.mag(rows), sheet.grid, lines), time.thread_time() - start_s
+
+    try:
+        sheet.review, cost_s = await asyncio.to_thread(work)
+    except Exception:
+        log.exception("The page could not work out the accuracy and the gaps.")
+        sheet.review, cost_s = {}, 2.0
+    return cost_s
+
+
+async def _body(request: web.Request, model: type[Model], origin: str) -> Model:
+    # A form on another site cannot send this type without asking first.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    try:
+        body = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        raise InputError(f"{origin}: the request is not JSON.") from None
+    return validate(model, body, origin=origin)
+
+
+def _reply(body: object, status: int = 200) -> web.Response:
+    return web.json_response(body, status=status, dumps=strict_json)
+
+
+@web.middleware
+async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except InputError as error:
+        return _reply({"error": str(error)}, status=400)
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)

@@ -1,0 +1,64 @@
+// The connection to the program. Silence counts as loss: a dead Wi-Fi link never says goodbye.
+
+import { store } from "./store.js";
+
+const SILENT_MS = 2500;
+const GIVE_UP_MS = 8000;
+const RETRY_MS = 1000;
+const ENDED = 4000;
+
+/** Keep the store up to date. `onChange` gets the records that came while the page was watching. */
+export function connect(onChange) {
+  let socket, activeMs;
+
+  function open() {
+    activeMs = performance.now();
+    socket = new WebSocket(`ws://${location.host}/feed`);
+    socket.binaryType = "arraybuffer";
+    socket.onmessage = ({ data }) => {
+      socket.send("more");
+      const [epoch, wasBehind] = [store.epoch, store.behind];
+      const records = store.take(data);
+      store.link = "up";
+      store.heardMs = Date.now();
+      activeMs = performance.now();
+      onChange(epoch === store.epoch && !wasBehind ? records : []);
+    };
+    socket.onclose = ({ code }) => drop(code === ENDED);
+  }
+
+  function drop(ended) {
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+    socket = null;
+    if (store.link !== "ended") store.link = ended ? "ended" : "lost";
+    setTimeout(open, RETRY_MS);
+    onChange([]);
+  }
+
+  function watch() {
+    const silentMs = performance.now() - activeMs;
+    // The monotonic clock may stand still while a phone sleeps.
+    if (store.link === "up" && Math.max(silentMs, Date.now() - store.heardMs) > SILENT_MS) store.link = "lost";
+    if (socket && silentMs > GIVE_UP_MS) drop(false);
+    else if (store.link !== "up") onChange([]);
+  }
+
+  open();
+  setInterval(watch, 250);
+  document.addEventListener("visibilitychange", watch);
+}
+
+/** Send a request, and return the answer or throw a sentence for the crew. */
+export async function ask(path, body, timeoutMs = 5000) {
+  const sending = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  let response, text;
+  try {
+    response = await fetch(path, { ...sending, signal: AbortSignal.timeout(timeoutMs) });
+    text = await response.text();
+  } catch {
+    throw new Error("geodaq did not answer. Look in the log before you try again.");
+  }
+  if (response.ok) return JSON.parse(text);
+  throw new Error(response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text).error : text);
+}
