@@ -31,7 +31,12 @@ class Clock:
         self.wall = wall
         self._elapsed = elapsed
         self._elapsed_at_start_s = elapsed()
-        self.start_s = max(wall(), after_s + 1e-3)
+        self._wall_at_start_s = wall()
+        self.start_s = max(self._wall_at_start_s, after_s + 1e-3)
+
+    def stepped_s(self) -> float:
+        """Return how far the laptop's own clock has been set forward since the start."""
+        return self.wall() - self._wall_at_start_s - (self._elapsed() - self._elapsed_at_start_s)
 
     def now(self) -> float:
         return self.start_s + (self._elapsed() - self._elapsed_at_start_s) * self.speed

@@ -41,6 +41,7 @@ def _process(entries: Iterable[Entry], store: Store) -> None:
         if store.error or (entry := store.append(arrival_s, source, kind, data)) is None:
             return
         pipeline.feed(entry)
+        store.computed_seq = entry.seq
         if entry.seq % _FLUSH_ENTRIES == 0 or store.waiting_bytes > 4_000_000:
             flush()
     pipeline.jobs.wait()

@@ -17,7 +17,7 @@ from daq.actions import Action
 from daq.clock import Clock
 from daq.events import Event, Heard, Located
 from daq.pipeline.pipeline import Pipeline
-from daq.pipeline.stages import load_target, targets_for
+from daq.pipeline.stages import MERGED, load_target, targets_for
 from daq.services import LAST_SERVICE, SERVICES
 from daq.status import Status
 from daq.store.writer import MAX_WAITING_RESULTS, Store
@@ -57,6 +57,9 @@ class Session:
     ) -> None:
         self.settings, self.path = settings, path
         self.store = Store(path)
+        if self.store.ended_by == MERGED:
+            self.store.close()
+            raise InputError(f"{path} is a merge, which cannot be continued; give another file.")
         self.clock = make_clock(speed=settings.clock.speed, after_s=self.store.last_arrival_s)
         self.pipeline = Pipeline(self._emit, self._announce)
         #: False until the pipeline has caught up with the journal of earlier runs.
@@ -175,6 +178,7 @@ class Session:
     def _process(self, entry: journal.Entry) -> None:
         self.processed_seq = entry.seq
         self.pipeline.feed(entry)
+        self.store.computed_seq = entry.seq
 
     def _emit(self, event: Event) -> None:
         if not isinstance(event, Located | Heard):

@@ -102,6 +102,18 @@ class Survey:
     def journal_length(self) -> int:
         return int(self._rows("SELECT coalesce(max(seq), 0) FROM journal")[0][0])
 
+    @property
+    def warnings(self) -> list[str]:
+        """Say so if a crash came before the results had caught up with the journal."""
+        query = "SELECT (SELECT coalesce(max(seq), 0) FROM journal) - seq FROM computed"
+        # The newest entry may be caught between being written and being computed.
+        if (behind := self._rows(query)[0][0]) <= 1:
+            return []
+        return [
+            f"The last {behind} journal entries have no results yet; continue the survey, or use "
+            "`geodaq replay FILE -o NEW`."
+        ]
+
     def _fact(self, key: str, name: str) -> Any:
         rows = self._rows("SELECT body FROM records WHERE kind = 'survey' AND key = ?", key)
         return json.loads(rows[0][0])[name] if rows else None

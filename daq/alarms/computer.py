@@ -23,6 +23,8 @@ def _clocks(status: "Status") -> str:
         if abs(laptop_s) > limit_s:
             truth = "GNSS time" if context.tied else "the survey's"
             found.append(f"The laptop's clock is {laptop_s:+.0f} s from {truth}.")
+    elif abs(stepped_s := status.session.clock.stepped_s()) > settings.limits.clock_s:
+        found.append(f"The laptop's clock was set by {stepped_s:+.0f} s.")
     problem_s, problem = context.memory.get("gnss_date_problem", (None, ""))
     if problem and status.now_s - problem_s < settings.clock.slack_s(10.0, real_s=0.5):
         found.append(problem)

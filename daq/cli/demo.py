@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,7 @@ def demo(
     It ends with a summary against the simulator's truth.
     """
     from daq import launch
+    from daq.rehearsal import Rehearsal
     from daq.simulator import simulating
     from daq.summary import summarise, tabulate
     from daq.survey import Survey
@@ -53,7 +55,10 @@ def demo(
     with tempfile.TemporaryDirectory() as scratch:
         with simulating([*options, "--", scenario], Path(scratch)) as simulator:
             settings = launch.load_settings(simulator.settings_path)
-            launch.record(settings, path, headless=headless, extras={"simulator": simulator.follow})
+            with Rehearsal(settings, Path(scratch)).staged() as stage:
+                follow = partial(simulator.follow, perform=stage.perform)
+                extras = {"simulator": follow, **stage.services}
+                launch.record(stage.settings, path, headless=headless, extras=extras)
         with Survey(path) as survey:
             print(*summarise(survey), sep="\n")
             if rows := summarise_truth(survey, simulator.truth_path):

@@ -30,7 +30,6 @@ class Replica:
         self.store, self._show = Store(path), show
         self.store.flush_in_background()
         self._pipeline = Pipeline(self._emit)
-        self.processed_seq = 0
         #: Why no results can be computed, or "".
         self.problem = ""
         self.partial = bytearray()
@@ -46,7 +45,7 @@ class Replica:
     @property
     def settled(self) -> bool:
         """Whether all the results that can be had are there."""
-        done = self.processed_seq == self.store.last_seq and not self._pipeline.jobs.busy
+        done = self.store.computed_seq == self.store.last_seq and not self._pipeline.jobs.busy
         return done or bool(self.problem or self.store.error)
 
     def take(self, page: JournalPage) -> bool:
@@ -99,9 +98,9 @@ class Replica:
     async def _feed(self) -> None:
         turn_s = time.monotonic()
         with Survey(self.store.path) as survey:
-            for entry in survey.entries(self.processed_seq, block=100):
+            for entry in survey.entries(self.store.computed_seq, block=100):
                 self._pipeline.feed(entry)
-                self.processed_seq = entry.seq
+                self.store.computed_seq = entry.seq
                 if self.store.waiting_results > MAX_WAITING_RESULTS / 10:
                     await self.store.written()
                 if time.monotonic() - turn_s > 0.003:

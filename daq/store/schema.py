@@ -53,6 +53,8 @@ CREATE TABLE ties (start_s REAL PRIMARY KEY, offset_s REAL NOT NULL);
 CREATE TABLE records (
     kind TEXT NOT NULL, key TEXT NOT NULL, clock_s REAL NOT NULL, body TEXT NOT NULL,
     PRIMARY KEY (kind, key));
+CREATE TABLE computed (seq INTEGER NOT NULL);
+INSERT INTO computed VALUES (0);
 CREATE TABLE flag_names (bit INTEGER PRIMARY KEY, name TEXT NOT NULL);
 """
 
@@ -90,13 +92,18 @@ def create(path: Path) -> None:
     draft.replace(path)
 
 
-@contextmanager
-def drafting(out: Path) -> Iterator[Path]:
-    """Give a scratch name for a new survey, which becomes `out` if the block ends well."""
+def check_new(out: Path) -> None:
+    """Refuse a name that a new survey cannot have."""
     if out.exists():
         raise InputError(f"{out} exists already; give a new name.")
     if not out.parent.is_dir():
         raise InputError(f"{out}: there is no folder {out.parent}; make it first.")
+
+
+@contextmanager
+def drafting(out: Path) -> Iterator[Path]:
+    """Give a scratch name for a new survey, which becomes `out` if the block ends well."""
+    check_new(out)
     draft = out.with_name(f".{out.name[:60]}.{os.urandom(4).hex()}.part")
     try:
         yield draft

@@ -24,6 +24,7 @@ MAX_WAITING_RESULTS = 200_000
 #: SQLite gives up Python's lock at each statement, and a busy event loop is slow to give it
 #: back, so rows go in by the hundred.
 ROWS_PER_STATEMENT = 250
+MAX_PAGES = 2**30 - 1
 
 _Results = dict[tuple[type, object], Stored]
 
@@ -47,8 +48,13 @@ class Store:
         self.lost_entries = 0
         #: Whether results found no room. They are made again when the file is next continued.
         self.results_incomplete = False
+        #: The newest entry whose results have been put. Whoever computes them sets it.
+        self.computed_seq = 0
+        #: The most pages that the file may grow to. At 1, SQLite finds the disk full.
+        self.max_pages = self._max_pages = MAX_PAGES
         #: How many flushes have begun, and the number of the last that ended well.
         self._flushes = self._flushed = 0
+        self._noted_seq = 0
         self._entries: list[Entry] = []
         self.waiting_bytes = 0
         self._results: _Results = {}
@@ -64,12 +70,14 @@ class Store:
             self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA synchronous = FULL")
             last = self._database.execute(
-                "SELECT seq, arrival_s FROM journal ORDER BY seq DESC LIMIT 1"
+                "SELECT seq, arrival_s, source FROM journal ORDER BY seq DESC LIMIT 1"
             ).fetchone()
         except sqlite3.Error as error:
             raise InputError(f"{self.path} cannot be written ({error}); check the disk.") from None
         self.last_seq: int = last[0] if last else 0
         self.last_arrival_s: float = last[1] if last else 0.0
+        #: The source of the entry that the file ended with when it was opened.
+        self.ended_by: str = last[2] if last else ""
         #: The newest entry that is safe on the disk.
         self.written_seq = self.last_seq
 
@@ -110,9 +118,10 @@ class Store:
             entries = self._entries.copy()
             results, self._results = self._results, {}
             self._flushes += 1
+            computed_seq = 0 if self.results_incomplete else self.computed_seq
         try:
-            if entries or results:
-                self._write(entries, results)
+            if entries or results or computed_seq > self._noted_seq:
+                self._write(entries, results, computed_seq)
         except sqlite3.Error as error:
             self.error = str(error)
             with contextlib.suppress(sqlite3.Error):
@@ -164,7 +173,10 @@ class Store:
                 f"could not be written ({self.error})."
             )
 
-    def _write(self, entries: list[Entry], results: _Results) -> None:
+    def _write(self, entries: list[Entry], results: _Results, computed_seq: int) -> None:
+        if (max_pages := self.max_pages) != self._max_pages:
+            self._database.execute(f"PRAGMA max_page_count = {max_pages}").fetchall()
+            self._max_pages = max_pages
         tables: dict[type, list[Any]] = {Entry: entries}
         for (kind, _), result in results.items():
             row = _record_row(result) if isinstance(result, Record) else result
@@ -173,7 +185,9 @@ class Store:
         for kind, rows in tables.items():
             for start in range(0, len(rows), ROWS_PER_STATEMENT):
                 self._insert(schema.TABLES[kind], rows[start : start + ROWS_PER_STATEMENT])
+        self._database.execute("UPDATE computed SET seq = ?1 WHERE seq < ?1", (computed_seq,))
         self._database.execute("COMMIT")
+        self._noted_seq = computed_seq
 
     def _insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
         places = ",".join([f"({','.join('?' * len(rows[0]))})"] * len(rows))
