@@ -1,0 +1,156 @@
+"""Turn the journal of `[loop]` into `sounding` and `leads` records."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from math import hypot
+from typing import NamedTuple
+
+from daq.pipeline.context import Context
+from daq.soundings.meter import ORDINARY_SCATTER, as_impedance, meter_errors
+from daq.soundings.recorded import Body, sweep_of
+from daq.soundings.stage import SoundingStage, Underway
+from daq.soundings.stations import Station
+from daq.soundings.steps import Outcome
+from drivers.scpi.bridge import Impedance
+from drivers.scpi.captures import Capture
+from processing.em.apparent import apparent_curve
+from processing.em.leads import Leads
+from processing.em.loop import Loop
+from processing.em.stacking import stack_readings
+
+APPARENT_COLUMNS = (
+    "frequency_hz",
+    "delta_r_ohm",
+    "delta_r_error_ohm",
+    "delta_l_h",
+    "delta_l_error_h",
+    "apparent_ohm_m",
+    "apparent_error_ohm_m",
+    "apparent_l_ohm_m",
+    "apparent_l_error_ohm_m",
+    "predicted_delta_r_ohm",
+    "predicted_delta_l_h",
+    "flags",
+)
+
+
+class Point(NamedTuple):
+    """The stack at one visit to a frequency. Its time counts from the sounding's start."""
+
+    frequency_hz: float
+    r_ohm: float
+    x_ohm: float
+    r_error_ohm: float
+    x_error_ohm: float
+    time_s: float
+    readings: int
+    rejected: int
+
+    @property
+    def z_ohm(self) -> complex:
+        return complex(self.r_ohm, self.x_ohm)
+
+
+class LoopStage(SoundingStage):
+    def __init__(self, context: Context) -> None:
+        assert context.settings.loop is not None
+        self._settings = settings = context.settings.loop
+        super().__init__(context, "loop", settings)
+        # What was measured of the leads outlives a restart, but not a change of meter or cable.
+        key = f"leads of {settings.driver}, {settings.lead_m} m"
+        self._leads: dict[str, dict[float, complex]] = context.memory.setdefault(key, {})
+        self.clear()
+
+    def clear(self) -> None:
+        self._readings: list[tuple[Impedance, float]] = []
+        self._points: list[Point] = []
+        self._faults: Counter[tuple[float, str]] = Counter()
+
+    def take(self, result: Impedance | Capture, arrival_s: float) -> None:
+        if reading := as_impedance(result, self._settings):
+            if reading.fault:
+                self._faults[reading.frequency_hz, reading.fault] += 1
+            else:
+                self._readings.append((reading, arrival_s))
+
+    def advance(self, underway: Underway, step: Body) -> None:
+        readings, self._readings = self._readings, []
+        if not readings:
+            return
+        frequency_hz = readings[-1][0].frequency_hz
+        readings = [pair for pair in readings if pair[0].frequency_hz == frequency_hz]
+        values = [reading.z_ohm or 0j for reading, _ in readings]
+        z_ohm, scatter_ohm, rejected = stack_readings(values, floor=ORDINARY_SCATTER)
+        floors_ohm = meter_errors(z_ohm, frequency_hz, self._settings)
+        r_error_ohm, x_error_ohm = (hypot(scatter_ohm, floor_ohm) for floor_ohm in floors_ohm)
+        if underway.station:
+            leads = Leads(self._leads.get("open", {}), self._leads.get("short", {}))
+            z_ohm = leads.correct(z_ohm, frequency_hz)
+        time_s = sum(arrival_s - underway.start_s for _, arrival_s in readings) / len(readings)
+        errors = (r_error_ohm, x_error_ohm)
+        self._points.append(
+            Point(frequency_hz, z_ohm.real, z_ohm.imag, *errors, time_s, len(values), rejected)
+        )
+
+    def results(self, underway: Underway, outcome: Outcome, body: Body) -> Callable[[], Body]:
+        points, station = self._points, underway.station
+        body["sweep"] = {name: [getattr(p, name) for p in points] for name in Point._fields}
+        if station is None:
+            if outcome.state == "done":
+                self._leads[underway.key] = {point.frequency_hz: point.z_ohm for point in points}
+            return lambda: body
+        station.swept |= outcome.state == "done"
+        faults = [(*key, count) for key, count in sorted(self._faults.items())]
+        body["faults"] = [{"frequency_hz": f, "fault": why, "count": n} for f, why, n in faults]
+        body["warnings"] += self._fault_warnings()
+        body["leads_corrected"] = any(self._leads.values())
+        body["apparent"] = {name: [] for name in APPARENT_COLUMNS}
+        body["apparent_frequency_hz"] = None
+        if self._leads.get("short"):
+            body["loop"]["lead_m"] = 0.0
+        if outcome.spoiled or not points:
+            return lambda: body
+        return partial(self._interpret, body, station)
+
+    def _fault_warnings(self) -> list[str]:
+        if not self._faults:
+            return []
+        names = " or ".join(sorted({fault.replace("_", " ") for _, fault in self._faults}))
+        lost = {f for f, _ in self._faults} - {point.frequency_hz for point in self._points}
+        missing = f", and {len(lost)} frequencies have no reading" if lost else ""
+        return [f"{self._faults.total()} readings marked '{names}' were left out{missing}."]
+
+    def _interpret(self, body: Body, station: Station) -> Body:
+        inversion, sweep = None, None
+        if body["state"] == "done":
+            station.sweep = body
+            inversion, _, _, sweep = self.add_models(body, station)
+            body["warnings"] += _check_size(body)
+        try:
+            # Transients in the fit must not bend the sweep's own curve.
+            curve = apparent_curve(sweep or sweep_of(body), None if station.pulses else inversion)
+        except (ValueError, ArithmeticError) as error:
+            if body["state"] == "done":
+                body["warnings"].append(f"There is no apparent curve. {error}")
+            return body
+        body["apparent"] = curve
+        columns = ("apparent_ohm_m", "apparent_error_ohm_m", "frequency_hz")
+        if known := [row for row in zip(*map(curve.get, columns), strict=True) if all(row)]:
+            best = min(known, key=lambda row: row[1] / row[0])
+            body |= zip((*columns[:2], "apparent_frequency_hz"), best, strict=True)
+        return body
+
+
+def _check_size(body: Body) -> list[str]:
+    """A wrong radius or count of turns can fit well, and still spoil every resistivity."""
+    if not body["model"]:
+        return []
+    expected_h = Loop(**body["loop"]).nominal_circuit().inductance_h
+    ratio = body["model"]["circuit"]["inductance_h"] / expected_h
+    if 0.75 < ratio < 1.3:
+        return []
+    return [
+        f"The loop's inductance is {ratio:.2g} times what the settings imply, so the "
+        "resistivities may be wrong: check its size, its turns and lead_m."
+    ]

@@ -1,0 +1,1 @@
+"""Instruments that answer commands through VISA: bridges, a generator and a digitiser."""

@@ -1,0 +1,1 @@
+"""Emulated bridges, generator and digitiser, on a loop over layered ground."""
