@@ -1,27 +1,30 @@
 """Lines to columns of cells, and cells to numbers, quickly and as people spell them."""
 
+import contextlib
 import csv
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from processing.formats.text import line_blocks
+from processing.formats import bytewise
+from processing.formats.text import text_blocks
 from processing.magnetics.readings import Floats
 
 Texts = np.ndarray[Any, np.dtypes.StringDType]
+#: A column as it was split: ASCII bytes where it can be, which are smaller and quicker.
+Raw = Texts | bytewise.Words
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Progress = Callable[[float], None]
 
 TEXT = np.dtypes.StringDType()
 
-_BLOCK = 4096
+_BLOCK = 16_384
 # Nothing that we read is larger, and squares of it stay finite.
 _LARGEST = 1e100
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -40,9 +43,17 @@ class Rejected(NamedTuple):
 class Rows(NamedTuple):
     """The picked columns of the rows that are not empty, their cell counts and line numbers."""
 
-    columns: list[Texts]
+    raw: list[Raw]
     counts: Ints
     lines: Ints
+
+    @property
+    def columns(self) -> list[Texts]:
+        return [as_texts(column) for column in self.raw]
+
+
+def as_texts(column: Raw) -> Texts:
+    return column.astype(TEXT, copy=False)
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
@@ -67,33 +78,41 @@ def split_rows(
     progress: Progress | None = None,
 ) -> Rows:
     """Split the lines from offset `start`. A count leaves out the empty cells at a row's end."""
-    parts: list[list[Texts]] = [[np.array([], dtype=TEXT)] for _ in picks]
+    parts: list[list[Raw]] = [[np.array([], dtype="S1")] for _ in picks]
     counts, numbers = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-    filler = f' \t\xa0"{separator or ""}'
-    width = max(picks) + 1
-    for lines, reached in line_blocks(text, start):
-        rows = [
-            _split_quoted(line, separator) if '"' in line else line.rstrip(filler).split(separator)
-            for line in lines
-        ]
-        kept = [n for n, row in enumerate(rows) if len(row) > 1 or (row and row[0])]
-        if len(kept) < len(rows):
-            rows = [rows[n] for n in kept]
-        numbers.append(np.array(kept, np.int64) + first_line)
-        counts.append(np.fromiter(map(len, rows), np.int64, len(rows)))
-        columns = zip_longest(*rows, fillvalue="")
-        found = [next(columns, ("",) * len(rows)) for _ in range(width)]
-        for part, pick in zip(parts, picks, strict=True):
-            cells = np.array(found[pick], dtype=TEXT)
-            part.append(cells if separator is None else np.strings.strip(cells))
-        first_line += len(lines)
+    for block, reached in text_blocks(text, start):
+        columns, all_counts = bytewise.split_block(block, separator, picks) or _split_slowly(
+            block, separator, picks
+        )
+        for part, column in zip(parts, columns, strict=True):
+            part.append(column)
+        kept = np.flatnonzero(all_counts)
+        numbers.append(kept + first_line)
+        counts.append(all_counts[kept])
+        first_line += len(all_counts)
         if progress:
             progress(reached / len(text))
-    joined = [np.concatenate(parts.pop(0)) for _ in picks]
+    joined = [_joined(parts.pop(0)) for _ in picks]
     return Rows(joined, np.concatenate(counts), np.concatenate(numbers))
 
 
-def _split_quoted(line: str, separator: str | None) -> list[str]:
+def _joined(parts: list[Raw]) -> Raw:
+    plain = all(part.dtype.kind == "S" for part in parts)
+    return np.concatenate(parts if plain else [as_texts(part) for part in parts])
+
+
+def _split_slowly(
+    block: str, separator: str | None, picks: Sequence[int]
+) -> tuple[list[Texts], Ints]:
+    rows = [_split_trimmed(line, separator) for line in block.split("\n")]
+    columns = [
+        np.array([row[pick].strip() if pick < len(row) else "" for row in rows if row], dtype=TEXT)
+        for pick in picks
+    ]
+    return columns, np.fromiter(map(len, rows), np.int64, len(rows))
+
+
+def _split_trimmed(line: str, separator: str | None) -> list[str]:
     cells = split_line(line, separator)
     while cells and not cells[-1].strip():
         cells.pop()
@@ -144,40 +163,49 @@ def reads_two_ways(cell: str) -> bool:
     return "," in cell and bool(_GROUPED.fullmatch(_plain(cell)))
 
 
-def sample(cells: Texts, count: int = 300) -> list[str]:
+def sample(cells: Raw, count: int = 300) -> list[str]:
     """Return cells from all along a column."""
-    found: list[str] = cells[:: len(cells) // count + 1].tolist()
+    found: list[str] = as_texts(cells[:: len(cells) // count + 1]).tolist()
     return found
 
 
-def to_numbers(cells: Texts, decimal: str = ".") -> Floats:
+def to_numbers(cells: Raw, decimal: str = ".") -> Floats:
     """Return a column's numbers, with NaN for every cell that holds no finite number."""
     values = np.full(len(cells), np.nan)
     for start in range(0, len(cells), _BLOCK):
         block, out = cells[start : start + _BLOCK], values[start : start + _BLOCK]
-        filled = block != ""
-        if not filled.all():
-            block = block[filled]
         try:
-            if (np.strings.find(block, "_" if decimal == "." else ".") >= 0).any():
-                raise ValueError  # Python would read 1_0 as ten, and 1.234 as a fraction.
-            plain = block if decimal == "." else np.strings.replace(block, ",", ".")
-            with np.errstate(over="ignore"):
-                out[filled] = plain.astype(np.float64)
-        except ValueError:
-            out[filled] = each_distinct(block, lambda cell: parse_number(cell, decimal))
-    values[~(np.abs(values) < _LARGEST)] = np.nan
+            words = (
+                block if block.dtype.kind == "S" else block.astype(f"S{bytewise.EXACT_WIDTH + 1}")
+            )
+        except (TypeError, UnicodeError):  # Not ASCII.
+            out[:] = _other_numbers(as_texts(block), decimal)
+            continue
+        out[:], plain = bytewise.parse_decimals(words, decimal)
+        if not plain.all():
+            out[~plain] = _other_numbers(as_texts(block[~plain]), decimal)
     return values
 
 
-def each_distinct(cells: Texts, convert: Callable[[str], Any], dtype: Any = float) -> NDArray[Any]:
+def _other_numbers(cells: Texts, decimal: str) -> Floats:
+    # Python would read 1_0 as ten, and 1.234 as a fraction where the point marks thousands.
+    if not (np.strings.find(cells, "_" if decimal == "." else ".") >= 0).any():
+        with contextlib.suppress(ValueError), np.errstate(over="ignore"):
+            values = np.strings.replace(cells, decimal, ".").astype(np.float64)
+            return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    return each_distinct(cells, lambda cell: parse_number(cell, decimal))
+
+
+def each_distinct(cells: Raw, convert: Callable[[str], Any], dtype: Any = float) -> NDArray[Any]:
     """Convert a column, calling `convert` once for each distinct cell of a block."""
-    out = np.empty(len(cells), dtype=dtype)
-    for start in range(0, len(cells), 16 * _BLOCK):
-        block = cells[start : start + 16 * _BLOCK].tolist()
+    # Dates, line names and flags come in long runs.
+    firsts = np.flatnonzero(np.append(len(cells) > 0, cells[1:] != cells[:-1]))
+    out = np.empty(len(firsts), dtype=dtype)
+    for start in range(0, len(firsts), _BLOCK):
+        block = as_texts(cells[firsts[start : start + _BLOCK]]).tolist()
         known = {cell: convert(cell) for cell in set(block)}
         out[start : start + len(block)] = [known[cell] for cell in block]
-    return out
+    return np.repeat(out, np.diff(firsts, append=len(cells)))
 
 
 def name_lines(lines: Sequence[int] | Ints, limit: int = 8) -> str:

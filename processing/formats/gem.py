@@ -147,12 +147,13 @@ def _read_section(source: Source, section: _Section, end: int) -> dict[str, Floa
     rows = cells.split_rows(
         text, None, [*picks, gap or 0], first_line=section.first_line, progress=source.progress
     )
-    texts, counts = dict(zip(names, rows.columns, strict=False)), rows.counts
+    texts, counts = dict(zip(names, rows.raw, strict=False)), rows.counts
     if gap is not None and layout.index("time") == gap + 1:
         # With no fix the position's type is blank, and the time moves up into its place.
-        moved = ~np.strings.isalpha(rows.columns[-1]) & (counts == layout.index("time") + 2)
-        moved |= np.strings.str_len(rows.columns[-1]) > 3
-        texts["time"][moved] = rows.columns[-1][moved]
+        kinds = rows.raw[-1]
+        moved = ~np.strings.isalpha(kinds) & (counts == layout.index("time") + 2)
+        moved |= np.strings.str_len(kinds) > 3
+        texts["time"] = np.where(moved, kinds, texts["time"])
         counts = counts + moved
     columns = {name: cells.to_numbers(column) for name, column in texts.items()}
     needed = max(picks) + 1
@@ -162,9 +163,10 @@ def _read_section(source: Source, section: _Section, end: int) -> dict[str, Floa
     whole = (counts >= needed) & (counts <= longest)
     # A row that is cut inside its last cell still parses, so the cells after it must be there.
     whole &= counts >= min(needed + 1, len(layout))
-    readable = np.isfinite(columns["nt"]) | (texts["nt"] == "*")
+    fields = cells.as_texts(texts["nt"])
+    readable = np.isfinite(columns["nt"]) | (fields == "*")
     for row in np.flatnonzero(is_row & ~(whole & readable)).tolist():
-        reason = f"{quoted(texts['nt'][row])} is not a field value"
+        reason = f"{quoted(fields[row])} is not a field value"
         if not whole[row]:
             reason = f"its {cells.counted(rows.counts[row], 'cell')} do not fit {quoted(' '.join(layout))}"
         source.rejected.append(Rejected(int(rows.lines[row]), reason))

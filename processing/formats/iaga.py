@@ -47,9 +47,9 @@ def parse(source: Source) -> MagFile:
     rows = cells.split_rows(
         text, None, [0, 1, 3, 4, 5, 6], start=start, first_line=row + 2, progress=source.progress
     )
-    days, clocks = rows.columns[:2]
+    days, clocks = map(cells.as_texts, rows.raw[:2])
     time_s, doubt = magfile.dated_times(source, days, clocks, rows.lines)
-    values = np.stack([cells.to_numbers(column) for column in rows.columns[2:]])
+    values = np.stack([cells.to_numbers(column) for column in rows.raw[2:]])
     kept = np.isfinite(time_s) & np.isfinite(values).all(axis=0) & (rows.counts == 7)
     # Files of several days are often joined end to end, headers and all.
     headers = (

@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -91,16 +90,16 @@ def parse(source: Source) -> MagFile:
     columns |= _positions(source, table)
     readings = MagReadings.of(columns.pop("field_nt"), crs=_stated_crs(table), **columns)
     if "line" in table:
-        readings.line[:] = cells.each_distinct(table.columns["line"], _line_name, object)
+        readings.line[:] = cells.each_distinct(table.raw["line"], _line_name, object)
     elif starts:
         readings.line[:] = magfile.line_names(starts, table.lines)
     if "flags" in table:
-        readings.flags[:] = cells.each_distinct(table.columns["flags"], _flag_bits, np.int64)
+        readings.flags[:] = cells.each_distinct(table.raw["flags"], _flag_bits, np.int64)
     quality = table.numbers("sq") if "sq" in table else None
     readings = _judge(source, table, readings, quality, ours=ours, timed=bool(timing))
     order = slice(None, None, -1 if not ours and magfile.newest_first(readings.time_s) else 1)
     readings = readings.take(order)
-    stations = table.columns.get("station")
+    stations = table.raw.get("station")
     name = (
         "geosoft-xyz"
         if starts
@@ -179,9 +178,9 @@ def _values(source: Source, table: Table, *, ours: bool) -> dict[str, Floats]:
     }
     unread = np.flatnonzero(np.isnan(values[main]))
     wrong = np.zeros(len(table), dtype=bool)
-    wrong[unread] = ~np.isin(np.strings.lower(table.columns[main][unread]), _NO_VALUE)
+    wrong[unread] = ~np.isin(np.strings.lower(cells.as_texts(table.raw[main][unread])), _NO_VALUE)
     # A row with nothing in any other column either is a remark, not a reading.
-    filled = sum((column[unread] != "").astype(int) for column in table.columns.values())
+    filled = sum(np.strings.str_len(column[unread]).clip(max=1) for column in table.raw.values())
     wrong[unread[np.asarray(filled) < min(2, len(table.columns))]] = True
     table.reject(wrong, main)
     values = {key: column[~wrong] for key, column in values.items()}
@@ -222,9 +221,7 @@ def _positions(source: Source, table: Table) -> dict[str, Floats]:
         if key in table:
             degrees = columns[key] = table.numbers(key)
             spelled = np.isnan(degrees)
-            degrees[spelled] = cells.each_distinct(
-                table.columns[key][spelled], places.parse_degrees
-            )
+            degrees[spelled] = cells.each_distinct(table.raw[key][spelled], places.parse_degrees)
     metres = {f"{key}_m": _scaled(table, key, _LENGTH_UNITS) for key in ("x", "y") if key in table}
     in_metres = any(
         table.unit(key) not in ("", "deg", "degrees") for key in ("x", "y") if key in table

@@ -9,7 +9,7 @@ from config.nmea import Dated, Fix, parse_sentence
 from processing.formats import magfile, places, times
 from processing.formats.cells import Rejected
 from processing.formats.magfile import Dating, MagFile, Source
-from processing.formats.text import line_blocks
+from processing.formats.text import text_blocks
 from processing.formats.times import DAY_S
 from processing.magnetics.readings import MagReadings
 
@@ -34,8 +34,8 @@ def parse(source: Source) -> MagFile:
     fixes: dict[str, list[tuple[float | None, ...]]] = {"GGA": [], "RMC": []}
     dates: list[tuple[int, float]] = []
     number = 0
-    for block, reached in line_blocks(source.text):
-        for line in block:
+    for block, reached in text_blocks(source.text):
+        for line in block.split("\n"):
             number += 1
             if not line.strip(' \t,;"') or line.lstrip('"').startswith("#"):
                 continue

@@ -80,20 +80,23 @@ def _replace(path: Path, data: Iterable[bytes]) -> None:
             partial.unlink()
 
 
+def as_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would take for a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
 def csv_cell(value: object) -> str:
-    """Return one CSV cell. NaN is empty, and text that looks like a formula gets an apostrophe."""
+    """Return one CSV cell. NaN is empty, and text never becomes a formula."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     if not isinstance(value, str):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
-    if _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        value = f"'{value}"
-    value = re.sub(r"[\r\n]+", " ", value)
+    value = re.sub(r"[\r\n]+", " ", as_text(value))
     return '"' + value.replace('"', '""') + '"' if re.search(r'[",;\t]', value) else value
 
 
 def cell_text(cell: str) -> str:
-    """Undo the apostrophe of `csv_cell`."""
+    """Undo the apostrophe of `as_text`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 

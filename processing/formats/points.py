@@ -4,15 +4,32 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.errors import InputError
 from config.flags import flag_names
+from processing.formats.bytewise import (
+    Glyphs,
+    format_decimals,
+    glyphs_of,
+    join_rows,
+    or_blank,
+    side_by_side,
+)
 from processing.formats.cells import Progress
 from processing.formats.iaga import iaga_lines
-from processing.formats.output import check_output, csv_cell, is_stdout, json_text, write_output
-from processing.magnetics.readings import Floats, MagReadings
+from processing.formats.output import (
+    as_text,
+    check_output,
+    csv_cell,
+    is_stdout,
+    json_text,
+    write_output,
+)
+from processing.magnetics.readings import MagReadings
 
 __all__ = ["write_base", "write_readings"]
 
@@ -34,101 +51,86 @@ COLUMNS = ("time", *_NUMBERS, "line", "flags")
 
 _BLOCK = 16_384
 
-Writer = Callable[[Iterable[MagReadings], Sequence[str]], Iterator[str]]
+Writer = Callable[[Iterable[MagReadings], Sequence[str]], Iterator[str | bytes]]
 
 
-def _numbers(block: MagReadings, name: str, blank: str) -> list[str]:
-    """Return a column as text, with no more decimals than it has."""
-    values: Floats = getattr(block, name)
-    known = np.abs(values) < 1e15
-    if not known.any():
-        return [blank] * len(values)
-    texts = list(
-        map(repr, (np.round(np.where(known, values, 0), _NUMBERS[name][0]) + 0.0).tolist())
-    )
-    for row in np.flatnonzero(~known).tolist():
-        texts[row] = blank
-    return texts
+def _numbers(block: MagReadings, name: str, blank: str) -> Glyphs:
+    return format_decimals(getattr(block, name), _NUMBERS[name][0], blank)
 
 
-def _times(block: MagReadings, blank: str, layout: str = "{}Z") -> list[str]:
-    known = np.isfinite(block.time_s)
+def _times(block: MagReadings, blank: str, *, before: str = "", after: str = "Z") -> Glyphs:
+    known = np.abs(block.time_s) < 1e10
     moments = np.round(np.where(known, block.time_s, 0) * 1000).astype("datetime64[ms]")
-    texts = list(map(layout.format, np.datetime_as_string(moments).tolist()))
-    for row in np.flatnonzero(~known).tolist():
-        texts[row] = blank
-    return texts
+    words = np.strings.add(np.strings.add(before.encode(), moments.astype("S23")), after.encode())
+    return or_blank(glyphs_of(words), known, blank)
 
 
-def _labels(block: MagReadings, spell: Callable[[str], str]) -> tuple[list[str], list[str]]:
-    """Return the line names and the flag names, each spelled by `spell`."""
-    lines, flags = block.line.tolist(), block.flags.tolist()
-    names = {line: spell(str(line)) for line in set(lines)}
-    doubts = {bits: spell(flag_names(bits)) for bits in set(flags)}
-    return [names[line] for line in lines], [doubts[bits] for bits in flags]
+def _labels(labels: NDArray[Any], spell: Callable[[Any], str]) -> Glyphs:
+    """Spell a column whose values come in long runs."""
+    firsts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    words = np.array([spell(label).encode(errors="replace") for label in labels[firsts].tolist()])
+    return glyphs_of(np.repeat(words, np.diff(firsts, append=len(labels))))
 
 
-def _csv(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
+def _between(separator: str, cells: Iterable[Glyphs]) -> list[Glyphs | str]:
+    return [part for cell in cells for part in (separator, cell)][1:]
+
+
+def _csv(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str | bytes]:
     yield ",".join(COLUMNS) + "\n"
     for block in blocks:
         numbers = [_numbers(block, name, "") for name in _NUMBERS]
-        rows = zip(_times(block, ""), *numbers, *_labels(block, csv_cell), strict=True)
-        yield "\n".join(map(",".join, rows)) + "\n"
+        labels = [_labels(block.line, csv_cell), _labels(block.flags, flag_names)]
+        yield join_rows([*_between(",", [_times(block, ""), *numbers, *labels]), "\n"])
 
 
-def _xyz(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
-    """Geosoft's text database: X and Y first, `*` for no value, and a `Line` row above each line."""
+def _one_word(text: str) -> str:
+    return re.sub(r'[\s",;]+', "_", as_text(text)) or "*"
+
+
+def _xyz(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str | bytes]:
+    """Geosoft's text database: X and Y first, `*` for no value, a `Line` row above each line."""
     order = ["x_m", "y_m", *(name for name in _NUMBERS if name not in ("x_m", "y_m"))]
     yield from (f"/ {' '.join(remark.split())}\n" for remark in remarks)
     yield f"/\n/ {' '.join(order)} date time line flags\n"
-    current = None
+    previous = None
     for block in blocks:
-        stamps = [stamp.replace("-", "/").replace("T", " ") for stamp in _times(block, "* *", "{}")]
-        lines, flags = _labels(block, lambda text: re.sub(r'[\s"]+', "_", text) or "*")
-        rows = list(
-            map(
-                " ".join,
-                zip(
-                    *(_numbers(block, name, "*") for name in order),
-                    stamps,
-                    lines,
-                    flags,
-                    strict=True,
-                ),
-            )
-        )
-        for row, line in enumerate(lines):
-            if line != current:
-                current = line
-                rows[row] = f"Line {'0' if line == '*' else line}\n{rows[row]}"
-        yield "\n".join(rows) + "\n"
+        stamps = _times(block, "* *", after="")
+        stamps[stamps == ord("-")], stamps[stamps == ord("T")] = ord("/"), ord(" ")
+        begins = block.line != np.append(previous, block.line[:-1])
+        previous = block.line[-1]
+        titles = _labels(block.line, lambda line: f"Line {_one_word(line or '0')}\n")
+        flags = _labels(block.flags, lambda bits: flag_names(bits) or "*")
+        cells = [
+            *(_numbers(block, name, "*") for name in order),
+            stamps,
+            _labels(block.line, _one_word),
+            flags,
+        ]
+        yield join_rows([or_blank(titles, begins, ""), *_between(" ", cells), "\n"])
 
 
-def _geojson(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str]:
+def _geojson(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str | bytes]:
     """A point for each reading; one with no position has a null geometry."""
     yield f'{{"type":"FeatureCollection","description":{json.dumps(list(remarks))},"features":['
-    names = [name for name in COLUMNS if name not in ("latitude", "longitude")]
-    feature = (
-        '{"type":"Feature","geometry":%s,"properties":{'
-        + ",".join(f'"{n}":%s' for n in names)
-        + "}}"
-    )
-    joint = "\n"
-    for block in blocks:
-        numbers = {name: _numbers(block, name, "null") for name in _NUMBERS}
-        shapes = [
-            "null" if "null" in pair else '{{"type":"Point","coordinates":[{},{}]}}'.format(*pair)
-            for pair in zip(numbers.pop("longitude"), numbers.pop("latitude"), strict=True)
+    for number, block in enumerate(blocks):
+        cells = {"time": _times(block, "null", before='"', after='Z"')}
+        cells |= {name: _numbers(block, name, "null") for name in _NUMBERS}
+        cells["line"] = _labels(block.line, json.dumps)
+        cells["flags"] = _labels(block.flags, lambda bits: f'"{flag_names(bits)}"')
+        point = [
+            '{"type":"Point","coordinates":[',
+            cells.pop("longitude"),
+            ",",
+            cells.pop("latitude"),
+            "]}",
         ]
-        rows = zip(
-            shapes,
-            _times(block, "null", '"{}Z"'),
-            *numbers.values(),
-            *_labels(block, json.dumps),
-            strict=True,
+        shape = or_blank(side_by_side(point), np.isfinite(block.latitude + block.longitude), "null")
+        named = [part for name, cell in cells.items() for part in (",", f'"{name}":', cell)][1:]
+        rows = join_rows(
+            [',\n{"type":"Feature","geometry":', shape, ',"properties":{', *named, "}}"]
         )
-        yield joint + ",\n".join(feature % row for row in rows)
-        joint = ",\n"
+        yield rows if number else rows[1:]
     yield "\n]}\n"
 
 

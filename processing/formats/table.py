@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -41,13 +41,30 @@ class Header(NamedTuple):
 
 
 @dataclass
+class _AsTexts(Mapping[str, Texts]):
+    """Turns a column into text only when it is asked for; most are needed only as numbers."""
+
+    raw: dict[str, cells.Raw]
+
+    def __getitem__(self, key: str) -> Texts:
+        self.raw[key] = texts = cells.as_texts(self.raw[key])
+        return texts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.raw)
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+
+@dataclass
 class Table:
     """The recognised columns of a file, one row for each row of data."""
 
     path: Path
     header: Header
     preamble: list[str]
-    columns: dict[str, Texts]
+    raw: dict[str, cells.Raw]
     lines: Ints
     rejected: list[Rejected] = field(default_factory=list)
 
@@ -55,7 +72,11 @@ class Table:
         return len(self.lines)
 
     def __contains__(self, key: str) -> bool:
-        return key in self.columns
+        return key in self.raw
+
+    @property
+    def columns(self) -> Mapping[str, Texts]:
+        return _AsTexts(self.raw)
 
     def heading(self, key: str) -> str:
         """Return a column's name as the file spells it."""
@@ -67,7 +88,7 @@ class Table:
 
     def numbers(self, key: str, units: Mapping[str, float] | None = None) -> Floats:
         """Return a column, NaN where a cell is no number. `units` gives each unit's factor."""
-        values = cells.to_numbers(self.columns[key], self._decimal_mark(key))
+        values = cells.to_numbers(self.raw[key], self._decimal_mark(key))
         if units and (unit := self.unit(key)):
             if unit not in units:
                 raise InputError(
@@ -109,13 +130,13 @@ class Table:
 
     def keep(self, rows: Mask) -> None:
         self.lines = self.lines[rows]
-        for key, column in self.columns.items():
-            self.columns[key] = column[rows]
+        for key, column in self.raw.items():
+            self.raw[key] = column[rows]
 
     def _decimal_mark(self, key: str) -> str:
-        own = cells.sample(self.columns[key])
+        own = cells.sample(self.raw[key])
         mark = cells.decimal_mark(own) or cells.decimal_mark(
-            [cell for column in self.columns.values() for cell in cells.sample(column)]
+            [cell for column in self.raw.values() for cell in cells.sample(column)]
         )
         doubtful = next(filter(cells.reads_two_ways, own), None)
         if mark or doubtful is None:
@@ -170,29 +191,33 @@ def parse_table(
         first_line=first + 1,
         progress=progress,
     )
-    columns = dict(zip(header.found, rows.columns[1:], strict=True))
+    columns = dict(zip(header.found, rows.raw[1:], strict=True))
     table = Table(path, header, top[: max(header.row, 0)], columns, rows.lines)
-    _drop_other_rows(table, rows.columns[0], rows.counts)
+    _drop_other_rows(table, rows.raw[0], rows.counts)
     table.require_rows()
     return table
 
 
-def _drop_other_rows(table: Table, first_cells: Texts, counts: Ints) -> None:
+def _drop_other_rows(table: Table, first_cells: cells.Raw, counts: Ints) -> None:
     """Take out comments, repeated headers, totals, and rows whose cells cannot be told apart."""
     width = len(table.header.headings)
-    silent = np.strings.startswith(first_cells, "#") & (counts < width)
-    silent |= np.logical_and.reduce(
-        [table.columns[key] == table.heading(key) for key in table.columns]
-    )
+    silent = np.zeros(len(table), dtype=bool)
+    short = np.flatnonzero(counts < width)
+    silent[short] = np.strings.startswith(cells.as_texts(first_cells[short]), "#")
+    again = np.arange(len(table))
+    for key, column in table.raw.items():
+        heading = table.heading(key)
+        again = again[column[again] == (heading.encode() if column.dtype.kind == "S" else heading)]
+    silent[again] = True
     # Between blanks an empty cell leaves no trace, so a short row's cells may have moved.
     misfit = (counts > width) if table.header.separator else (counts != width)
     reasons = {
         row: f"it has {cells.counted(counts[row], 'cell')} where the header has {width}"
         for row in np.flatnonzero(misfit & ~silent).tolist()
     }
-    for row in range(max(len(counts) - 5, 0), len(counts)):
-        if _SUMMARY.fullmatch(first_cells[row]) and not silent[row]:
-            reasons[row] = f"{quoted(first_cells[row])} sums up the other rows"
+    for row, cell in enumerate(cells.sample(first_cells[-5:]), max(len(counts) - 5, 0)):
+        if _SUMMARY.fullmatch(cell) and not silent[row]:
+            reasons[row] = f"{quoted(cell)} sums up the other rows"
     table.rejected += [Rejected(int(table.lines[row]), why) for row, why in reasons.items()]
     silent[list(reasons)] = True
     if silent.any():

@@ -1,6 +1,7 @@
 """A file's bytes as text, however it was saved. Every reader starts here."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -90,11 +91,13 @@ def _decode_unmarked(data: bytes) -> str:
 
 def _tidy(text: str) -> str:
     for stray in _STRAY:
-        text = text.replace(stray, "")
+        if stray in text:
+            text = text.replace(stray, "")
     if "\r" in text:
-        # A text-mode copy on Windows doubles the carriage return.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "```" in text:
+        if "\r\r\n" in text[:_PROBE_BYTES]:  # A text-mode copy on Windows doubles the return.
+            text = text.replace("\r\r\n", "\n")
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    if "`" in text:
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return text
 
@@ -104,12 +107,12 @@ def head(text: str, count: int = 200) -> list[str]:
     return text[: 1 << 18].split("\n", count)[:count]
 
 
-def line_blocks(text: str, start: int = 0, size: int = 1 << 17) -> Iterator[tuple[list[str], int]]:
-    """Yield the lines from offset `start`, a block at a time, and the offset reached."""
+def text_blocks(text: str, start: int = 0, size: int = 1 << 18) -> Iterator[tuple[str, int]]:
+    """Yield whole lines from offset `start`, a block at a time, and the offset reached."""
     while start < len(text):
         end = text.find("\n", start + size)
         end = len(text) if end < 0 else end
-        yield text[start:end].split("\n"), end
+        yield text[start:end], end
         start = end + 1
 
 

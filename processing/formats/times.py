@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from processing.formats import cells
+from processing.formats.bytewise import glyphs_of
 from processing.formats.cells import Texts
 from processing.magnetics.readings import Floats
 
@@ -132,18 +133,22 @@ def _split_usual(column: Texts) -> Stamps:
         return stamps
     at, zone = len(layout[1] or ""), layout[2] or ""
     # Each character as a number, with room to spare, so that a longer cell shows.
-    codes = column.astype(f"U{at + 26}").view(np.uint32).reshape(len(column), -1)
-    digits = codes[:, at : at + 18].astype(np.int32) - ord("0")
-    is_digit = (digits >= 0) & (digits <= 9)
-    length = np.strings.str_len(column) - at - len(zone)
+    try:
+        words = column.astype(f"S{at + 26}")
+    except (TypeError, UnicodeError):  # Not ASCII.
+        return stamps
+    codes = glyphs_of(words)
+    digits = codes[:, at : at + 18] - np.uint8(ord("0"))
+    is_digit = digits <= 9
+    length = np.strings.str_len(words) - at - len(zone)
     in_fraction = np.arange(9, 18) < length[:, None]
     fits = is_digit[:, [0, 1, 3, 4, 6, 7]].all(axis=1) & (length >= 8) & (length <= 18)
     fits &= (codes[:, [at + 2, at + 5]] == ord(":")).all(axis=1)
     fits &= (length == 8) | np.isin(codes[:, at + 8], (ord("."), ord(",")))
-    fits &= (is_digit[:, 9:] | ~in_fraction).all(axis=1) & np.strings.endswith(column, zone)
+    fits &= (is_digit[:, 9:] | ~in_fraction).all(axis=1) & np.strings.endswith(words, zone.encode())
     if at:
         fits &= codes[:, at - 1] == ord(first[at - 1])
-        stamps.day_text[:] = column.astype(f"U{at - 1}")
+        stamps.day_text[:] = words.astype(f"S{at - 1}")
     whole = digits[:, [0, 1, 3, 4, 6, 7]] @ 10.0 ** np.arange(5, -1, -1)
     fraction = (digits[:, 9:] * in_fraction) @ 0.1 ** np.arange(1, 10)
     stamps.clock_s[:] = np.where(fits, from_hhmmss(whole) + fraction, np.nan)
