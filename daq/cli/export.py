@@ -34,6 +34,8 @@ def export(
 
     with Survey(file) as survey:
         check_output(out, [file])
+        for warning in survey.warnings:
+            print(f"{file}: {warning}", file=sys.stderr)
         if what is What.SOUNDINGS:
             from daq.soundings.export import write_soundings
 

@@ -1,6 +1,7 @@
 """Write a merge as a survey file, which every other command reads."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def write_survey(merged: Merged, out: Path, progress: Callable[[float], None]) -
     flags = readings.flags | np.where(np.isfinite(readings.time_s), 0, Flag.NO_TIME)
     fields = readings.field_nt, readings.upper_nt, readings.gradient_nt_m
     place = readings.latitude, readings.longitude, readings.x_m, readings.y_m
-    tables = {
+    tables: dict[str, tuple[Any, ...]] = {
         "readings": (time_s, time_s, None, *fields, None, readings.line, flags),
         "corrections": (readings.base_nt, 0),
         "positions": (*place, merged.heading_nt, 0.0, 0),
@@ -60,8 +61,7 @@ def _rows(columns: Sequence[Any], first: int, end: int) -> list[tuple[Any, ...]]
         if not isinstance(column, np.ndarray):
             lists.append([column] * (end - first))
         elif column.dtype.kind == "f":
-            block = column[first:end]
-            lists.append(np.where(np.isfinite(block), block.astype(object), None).tolist())
+            lists.append([x if math.isfinite(x) else None for x in column[first:end].tolist()])
         else:
             lists.append(column[first:end].tolist())
     return list(zip(range(first + 1, end + 1), *lists, strict=True))
