@@ -9,6 +9,9 @@ from drivers.driver import Driver
 DRIVERS = {
     "geometrics-counter": "drivers.geometrics",
     "gem-gsm19": "drivers.gem",
+    "lemi-025": "drivers.lemi",
+    "pos-1": "drivers.pos1",
+    "seaspy": "drivers.seaspy",
     "nmea": "drivers.nmea",
     "line": "drivers.line",
     "text": "drivers.text",

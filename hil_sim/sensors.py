@@ -116,7 +116,7 @@ def base_samples(world: World, plan: BasePlan, cycle_s: Callable[[], float]) -> 
         for now_s, field_nt in zip(time_s.tolist(), read_nt.tolist(), strict=True):
             yield Sample(now_s, (field_nt,), 9, plan.clock_offset_s)
 
-    first_s = -cycle_s() * (MAX_LEAD_IN_S // cycle_s())
+    first_s = -cycle_s() * math.ceil(MAX_LEAD_IN_S / cycle_s())
     return _spoilt(_timed(first_s, cycle_s, measure), script, world.random("base faults"))
 
 

@@ -156,6 +156,7 @@ class Simulator:
             cycles = math.ceil((self._last_s - latency_s) / base.cycle_s)
             self._last_s = cycles * base.cycle_s + latency_s + 1e-3
         self._end_s = self._last_s - _TAIL_S
+        self._last_s += base.tail_s if base else 0.0
 
     def _feeds(self, say: Callable[[str], None]) -> Iterator[Iterator[Step]]:
         scenario, world, stage = self._scenario, self.world, self._stage
@@ -194,7 +195,7 @@ class Simulator:
         wire = self._stage.wires[part]
         frame = meter.encode(sample.fields_nt, sample.grade, clock_s)
         struck = wire.send(frame, sent_s) if frame else []
-        if self._truth and sample.truth:
+        if self._truth and sample.truth and frame:
             digits = meter.clock_decimals
             stamp_s = math.nan if digits is None else round(clock_s, digits) % 86_400
             sent_nt = [round(field_nt, meter.decimals) for field_nt in sample.fields_nt]

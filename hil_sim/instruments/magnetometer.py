@@ -28,6 +28,9 @@ class Magnetometer(ABC):
     max_sensors: ClassVar[int] = 1
     usual_cycle_s: ClassVar[float]
     usual_latency_s: ClassVar[float]
+    fixed_cycle: ClassVar[bool] = False
+    #: The longest that a sample can wait, beyond its latency, to be sent or asked for.
+    tail_s: ClassVar[float] = 0.0
     #: The decimals of the field, and of its clock's seconds if it has a clock.
     decimals: ClassVar[int]
     clock_decimals: ClassVar[int | None] = None
