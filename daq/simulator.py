@@ -51,8 +51,8 @@ class Simulator:
                     cues.create_task(perform(session, kind, float(for_s), float(size)))
         self._died = not line
         # Its last bytes are sent, but may not have been read yet.
-        count = -1
-        while count != (count := session.pipeline.magnetics.count):  # noqa: ASYNC110
+        heard = None
+        while heard != (heard := _last_heard(session)):  # noqa: ASYNC110
             await asyncio.sleep(_QUIET_S)
         session.stop()
 
@@ -62,6 +62,11 @@ class Simulator:
             for line in filter(str.strip, self._process.stdout):
                 loop.call_soon_threadsafe(lines.put_nowait, line.strip())
             loop.call_soon_threadsafe(lines.put_nowait, "")
+
+
+def _last_heard(session: Session) -> list[float | None]:
+    streams = ("gradiometer", "base", "gnss", "buttons")
+    return [vitals.good_s for name, vitals in session.status.vitals.items() if name in streams]
 
 
 @contextlib.contextmanager

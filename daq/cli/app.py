@@ -57,9 +57,9 @@ def _listed_only() -> None:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from daq.version import geodaq_version
 
-        print(f"geodaq {version('geodaq')}")
+        print(f"geodaq {geodaq_version()}")
         raise typer.Exit
 
 

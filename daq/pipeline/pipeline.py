@@ -60,7 +60,7 @@ class Pipeline:
         if entry.kind == journal.LINK:
             link = entry.json()
             state = "connected" if link["up"] else f"not connected: {link['reason']}"
-            self.context.notice(entry.arrival_s, f"The {entry.source} is {state}.")
+            self.context.notice(entry.arrival_s, f"The {entry.source} port is {state}.")
         if stage := self._stages.get(entry.source):
             stage.feed(entry)
         elif entry.kind == journal.ACTION:
