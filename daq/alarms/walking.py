@@ -34,6 +34,8 @@ def _off_line(status: "Status") -> str:
     guidance, grid = status.guidance, status.context.grid
     if not status.surveying or grid is None or guidance is None or guidance.right_m is None:
         return ""
+    if _poor_fix(status):
+        return ""  # It is the fix that wanders.
     if abs(guidance.right_m) <= status.settings.limits.off_line_share * grid.plan.spacing_m:
         return ""
     side = "right" if guidance.right_m > 0 else "left"
@@ -42,7 +44,7 @@ def _off_line(status: "Status") -> str:
 
 def _too_fast(status: "Status") -> str:
     rover = status.vitals.get("gradiometer")
-    if not status.surveying or rover is None:
+    if not status.surveying or rover is None or _poor_fix(status):
         return ""
     pace_m_s, cycle_s, limit_m = status.pace_m_s, rover.cycle_s, status.settings.limits.step_m
     # A tenth over is within the sway of an even pace.

@@ -85,7 +85,7 @@ class Magnetics:
         for sensor, watch, flag in zip(sensors, self._spikes, _SPIKE_FLAGS, strict=False):
             if sensor.flags & _BAD:
                 continue
-            if (spike_s := watch.spike_at(clock_s, sensor.field_nt)) is not None:
+            for spike_s in watch.spikes_at(clock_s, sensor.field_nt):
                 emit(Span(f"spike {flag} {spike_s}", spike_s, spike_s, flag))
         if self._frozen.is_frozen(clock_s, tuple(sensor.field_nt for sensor in sensors)):
             since_s = self._frozen.since_s

@@ -53,7 +53,11 @@ class StampClock:
         if advance_s < 1e-4:  # Stamps in whole seconds, several readings to the second.
             return arrival_s, True
         if self._unconfirmed:
-            self._learn(*self._unconfirmed)
+            then_s, then_offset_s = self._unconfirmed
+            # One corrupt digit can make a stamp early, so a leap needs two that agree.
+            if then_offset_s < self.offset_s - self._tolerance_s / 50:
+                then_offset_s = max(then_offset_s, offset_s)
+            self._learn(then_s, then_offset_s)
         self._unconfirmed = arrival_s, offset_s
         self._last_stamp_s = min(stamp_s, arrival_s - self.offset_s)
         return min(stamp_s + self.offset_s, arrival_s), True

@@ -34,6 +34,7 @@ class Track:
         self._fixes: list[_Fix] = []
         self._waiting: deque[tuple[int, float]] = deque(maxlen=_MAX_WAITING)
         self._heading_rad: float | None = None
+        self._heading_flags = 0
         self._has_offset = bool(settings.sensor_ahead_m or settings.sensor_right_m)
         self._convergence_rad: float | None = None
 
@@ -77,7 +78,7 @@ class Track:
                 right_m=self._settings.sensor_right_m,
                 heading_rad=heading_rad,
             )
-            x_m, y_m = x_m + east_m, y_m + north_m
+            x_m, y_m, flags = x_m + east_m, y_m + north_m, flags | self._heading_flags
         elif needs_heading:
             flags |= Flag.NO_HEADING
         latitude, longitude = frame.to_degrees(x_m=x_m, y_m=y_m)
@@ -121,4 +122,5 @@ class Track:
         east_m, north_m = new.x_m - old.x_m, new.y_m - old.y_m
         if math.hypot(east_m, north_m) >= MOVING_M_S * 2 * HEADING_S:
             self._heading_rad = math.atan2(east_m, north_m)
+            self._heading_flags = old.flags | new.flags
         return self._heading_rad
