@@ -2,6 +2,6 @@
 
 from processing.magnetics.averaging.fields import cell_fields, polygon_fields
 from processing.magnetics.averaging.fit import fit_profile
-from processing.magnetics.averaging.line import fit_line
+from processing.magnetics.averaging.line import fit_line, warm_up
 
-__all__ = ["cell_fields", "fit_line", "fit_profile", "polygon_fields"]
+__all__ = ["cell_fields", "fit_line", "fit_profile", "polygon_fields", "warm_up"]

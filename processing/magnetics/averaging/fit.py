@@ -12,21 +12,25 @@ from config.errors import InputError
 from processing.magnetics.averaging import search, transform
 from processing.magnetics.averaging.describe import describe_body
 from processing.magnetics.averaging.fields import FIELDS, LABELS, Field, sensing, unit_fields
+from processing.magnetics.averaging.profile import shortened, tidy
 from processing.magnetics.readings import Floats
 
-MIN_POINTS = 12
 MAX_DEGREE = 16
-# A longer profile is cut to its anomaly and averaged down to this many points.
-_MAX_POINTS = 320
 _DEGREES = (1, 2, 3, 4, 6, 8, 12, MAX_DEGREE)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Profile:
-    x_m: Floats
-    values: Floats
-    #: How many readings each value is the mean of.
-    counts: Floats
+class _Family:
+    """The models that fit within the noise. The first is the one reported."""
+
+    models: Floats
+    strengths: Floats
+    #: Maps the unit circle to the changes of each model's strength that fit as well.
+    spread: Floats
+    #: The weighted local anomaly, less the background's terms, and its characteristic points.
+    local: Floats
+    points: search.Rows
+    variance: float
 
 
 def fit_profile(
@@ -53,10 +57,10 @@ def fit_profile(
     """
     _check(field, inclination_deg, azimuth_deg, height_m, criterion, background, degree)
     warnings: list[str] = []
-    profile = _tidy(x_m, values, warnings)
+    profile = tidy(x_m, values, warnings)
     curve = transform.radius_curve(profile.x_m, profile.values)
     radius_m = curve.chosen_m if radius_m is None else _checked_radius(radius_m, profile.x_m)
-    profile = _shortened(profile, radius_m, warnings)
+    profile = shortened(profile, radius_m, warnings)
     x, weight = profile.x_m, np.sqrt(profile.counts)
     progress(0.2)
 
@@ -75,31 +79,8 @@ def fit_profile(
     seeds, terms = _search(comparison, [each - 1 for each in degrees])
     progress(0.6)
 
-    residual = comparison.residuals(seeds[:1], terms)[0]
-    freedom = max(float((operator**2).sum()) - terms - 6, 2.0)
-    least = float(residual @ residual)
-    variance = least / freedom * _correlation_length(residual)
-    limit = least + _student_90(freedom) ** 2 * variance * search.noise_gain(
-        comparison, seeds[0], terms
-    )
-    # Of the bodies that the data cannot tell apart, report a plain one and not an extreme.
-    plain = search.refine(
-        comparison, seeds[:1], np.array([terms]), rounds=30, pull=0.4 * variance**0.5
-    )
-    seeds = np.vstack([plain, seeds])
-    seeds = seeds[(comparison.residuals(seeds, terms) ** 2).sum(axis=1) <= limit * (1 + 1e-9)]
-    models = search.equivalent_models(comparison, seeds, terms, limit)
-    residuals, strengths, normals = comparison.solve(comparison.parts(models), terms)
-    slack = np.maximum(limit - (residuals**2).sum(axis=1), 0.0)
+    family = _family(comparison, seeds, terms, criterion)
     progress(0.9)
-
-    local = residuals[0] + strengths[0] @ comparison.parts(models[:1])[0]
-    points = transform.characteristic_points(local)
-    if criterion == "points":
-        starts = np.vstack([models[:1], search.model_bank(comparison)])
-        model, strength = search.refine_on_points(comparison, starts, local, points)
-        models, strengths = np.vstack([model, models]), np.vstack([strength, strengths])
-        normals, slack = np.concatenate([normals[:1], normals]), np.append(0.0, slack)
 
     direction = None
     if field != "dt_nt" or (inclination_deg is not None and azimuth_deg is not None):
@@ -108,13 +89,13 @@ def fit_profile(
         warnings.append(
             "The magnetisation needs the field's inclination and the profile's azimuth."
         )
-    spread = np.linalg.cholesky(np.linalg.inv(normals)) * np.sqrt(slack)[:, None, None]
-    body = describe_body(comparison, models, strengths, spread, direction, height_m)
+    models, strengths = family.models, family.strengths
+    body = describe_body(comparison, models, strengths, family.spread, direction, height_m)
 
     own = strengths[0] @ unit_fields(field, x, search.cells_of(models[:1]))[0]
-    local, fitted = local / weight, own @ operator
+    local, fitted = family.local / weight, own @ operator
     rms, noise = float(np.sqrt(np.mean((local - fitted) ** 2))), transform.noise_level(level)
-    explained = float((fitted * weight) @ (fitted * weight)) / max(variance, 1e-300)
+    explained = float((fitted * weight) @ (fitted * weight)) / max(family.variance, 1e-300)
     warnings += _doubts(body, x, rms, noise, float(np.ptp(local)), explained, LABELS[field][1])
     return body | {
         "field": field,
@@ -136,7 +117,7 @@ def fit_profile(
             "fitted": (profile.values - (local - fitted)).tolist(),
             "local": local.tolist(),
             "local_fitted": fitted.tolist(),
-            "characteristic_points": points.tolist(),
+            "characteristic_points": family.points.tolist(),
         },
         "radius_curve": {
             "radius_m": curve.radius_m.tolist(),
@@ -184,63 +165,6 @@ def _checked_radius(radius_m: float, x_m: Floats) -> float:
             f"a radius of {radius_m:g} m does not suit this profile; give {least:.3g} to {most:.4g} m."
         )
     return radius_m
-
-
-def _merged(profile: _Profile, keys: Floats) -> _Profile:
-    _, group = np.unique(keys, return_inverse=True)
-    counts = np.bincount(group, profile.counts).astype(np.float64)
-    x_m, values = (
-        np.bincount(group, profile.counts * each) / counts for each in (profile.x_m, profile.values)
-    )
-    return _Profile(x_m=x_m, values=values, counts=counts)
-
-
-def _taken(profile: _Profile, rows: Any) -> _Profile:
-    return _Profile(x_m=profile.x_m[rows], values=profile.values[rows], counts=profile.counts[rows])
-
-
-def _tidy(x_m: ArrayLike, values: ArrayLike, warnings: list[str]) -> _Profile:
-    x, y = np.asarray(x_m, dtype=np.float64), np.asarray(values, dtype=np.float64)
-    if x.ndim != 1 or x.shape != y.shape:
-        raise InputError("a profile needs one value for each position.")
-    known = np.isfinite(x) & np.isfinite(y)
-    x, y = x[known], y[known]
-    if x.size and max(np.abs(x).max(), np.abs(y).max()) > 1e9:
-        raise InputError(
-            "the profile holds a number over 10⁹; remove the marks for missing values."
-        )
-    profile = _merged(_Profile(x_m=x, values=y, counts=np.ones(len(x))), np.round(x, 4))
-    if len(profile.x_m) >= MIN_POINTS and (wild := transform.spikes(profile.values)).any():
-        warnings.append(
-            f"Left out {wild.sum()} lone spike(s), the first at {profile.x_m[wild][0]:g} m."
-        )
-        profile = _taken(profile, ~wild)
-    x, y = profile.x_m, profile.values
-    if len(x) < MIN_POINTS:
-        raise InputError(f"the profile has {len(x)} positions; a fit needs {MIN_POINTS} or more.")
-    if np.ptp(x) > 50 * np.ptp(x[1:-1]):
-        raise InputError(
-            f"one end of the profile, {x[0]:g} to {x[-1]:g} m, is far from the rest; check it."
-        )
-    if np.ptp(y - np.polynomial.Polynomial.fit(x, y, 1)(x)) <= 1e-12 * np.abs(y).max():
-        raise InputError("the profile is a straight line, with no anomaly to fit.")
-    return profile
-
-
-def _shortened(profile: _Profile, radius_m: float, warnings: list[str]) -> _Profile:
-    x = profile.x_m
-    if len(x) <= _MAX_POINTS:
-        return profile
-    local = transform.local_anomaly(x, profile.values - profile.values.mean(), radius_m)
-    distance = np.abs(x - transform.anomaly_middle_m(x, local, radius_m))
-    near = distance <= max(6 * radius_m, np.sort(distance)[_MAX_POINTS - 1])
-    if not near.all():
-        profile = _taken(profile, near)
-        x = profile.x_m
-        warnings.append(f"Fitted {x[0]:g} to {x[-1]:g} m, around the strongest anomaly.")
-    if len(x) <= _MAX_POINTS:
-        return profile
-    return _merged(profile, np.round((x - x[0]) / np.ptp(x) * (_MAX_POINTS - 1)))
 
 
 def _comparison(
@@ -293,6 +217,41 @@ def _search(comparison: search.Comparison, choices: list[int]) -> tuple[Floats, 
     models = np.vstack([leaders[chosen], models[all_terms == terms]])
     models = search.refine(comparison, models, np.full(len(models), terms), rounds=80)
     return models[np.argsort((comparison.residuals(models, terms) ** 2).sum(axis=1))], terms
+
+
+def _family(comparison: search.Comparison, seeds: Floats, terms: int, criterion: str) -> _Family:
+    residual = comparison.residuals(seeds[:1], terms)[0]
+    passed = float(((comparison.transform / comparison.weight) ** 2).sum())
+    freedom = max(passed - terms - 6, 2.0)
+    least = float(residual @ residual)
+    variance = least / freedom * _correlation_length(residual)
+    gain = search.noise_gain(comparison, seeds[0], terms)
+    limit = least + _student_90(freedom) ** 2 * variance * gain
+    # Of the bodies that the data cannot tell apart, report a plain one and not an extreme.
+    pull = 0.4 * variance**0.5
+    plain = search.refine(comparison, seeds[:1], np.array([terms]), rounds=30, pull=pull)
+    seeds = np.vstack([plain, seeds])
+    seeds = seeds[(comparison.residuals(seeds, terms) ** 2).sum(axis=1) <= limit * (1 + 1e-9)]
+    models = search.equivalent_models(comparison, seeds, terms, limit)
+    residuals, strengths, normals = comparison.solve(comparison.parts(models), terms)
+    slack = np.maximum(limit - (residuals**2).sum(axis=1), 0.0)
+    spread = np.linalg.cholesky(np.linalg.inv(normals)) * np.sqrt(slack)[:, None, None]
+
+    local = residuals[0] + strengths[0] @ comparison.parts(models[:1])[0]
+    points = transform.characteristic_points(local)
+    if criterion == "points":
+        starts = np.vstack([models[:1], search.model_bank(comparison)])
+        model, strength = search.refine_on_points(comparison, starts, local, points)
+        models, strengths = np.vstack([model, models]), np.vstack([strength, strengths])
+        spread = np.concatenate([0 * spread[:1], spread])
+    return _Family(
+        models=models,
+        strengths=strengths,
+        spread=spread,
+        local=local,
+        points=points,
+        variance=variance,
+    )
 
 
 def _correlation_length(residual: Floats) -> float:

@@ -1,24 +1,30 @@
-"""A profile along a line drawn across a survey, and the body under it."""
+"""A profile along a line of a survey or drawn across it, and the body under it."""
 
 import math
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from config.errors import InputError
-from processing.magnetics.averaging.fit import MIN_POINTS, fit_profile
+from config.errors import InputError, nearest_hint
+from processing.magnetics.averaging.fit import fit_profile
+from processing.magnetics.averaging.profile import MIN_POINTS
 from processing.magnetics.readings import Floats, MagReadings
-from processing.magnetics.averaging.site import field_on_map, usable_field
+from processing.magnetics.site import Site
+
+Place = tuple[float, float]
 
 _SAMPLES = 640
+# A walked line may spread sideways by this share of its spread lengthwise.
+_STRAIGHT = 0.1
 
 
 def extract_profile(
     x_m: Floats,
     y_m: Floats,
     values: Floats,
-    start_m: tuple[float, float],
-    end_m: tuple[float, float],
+    start_m: Place,
+    end_m: Place,
 ) -> tuple[Floats, Floats]:
     """Return distances from the start, and the field there.
 
@@ -67,39 +73,88 @@ def extract_profile(
     return along[inside], field[inside]
 
 
-def fit_line(
-    readings: MagReadings,
-    start_m: tuple[float, float],
-    end_m: tuple[float, float],
-    *,
-    inclination_deg: float | None = None,
-    azimuth_deg: float | None = None,
-    **options: Any,
-) -> dict[str, Any]:
-    """Fit a body under the line between two (x, y) points of a survey's map.
+def fit_line(readings: MagReadings, start_m: Place, end_m: Place, **options: Any) -> dict[str, Any]:
+    """Fit a body under the straight line between two (x, y) points of a survey's map.
 
     The result and `options` are those of `fit_profile`, with distances counted from `start_m`.
     The inclination and azimuth come from the reference field where the survey has positions.
     """
-    readings, values, warnings = usable_field(readings)
-    along_m, field_nt = extract_profile(readings.x_m, readings.y_m, values, start_m, end_m)
+    site = Site.of(readings)
+    points = site.points
+    along_m, field_nt = extract_profile(points.x_m, points.y_m, points.value, start_m, end_m)
     if len(along_m) < MIN_POINTS:
         raise InputError(
             f"the line meets {len(along_m)} usable readings and a fit needs {MIN_POINTS}; "
             "make it longer, or lay it along the survey's lines."
         )
+    return _fit_on_map(site, along_m, field_nt, start_m, end_m, **options)
+
+
+def fit_walked_line(readings: MagReadings, name: str | None, **options: Any) -> dict[str, Any]:
+    """Fit a body under one of a survey's own lines, or else the one with the strongest anomaly."""
+    site = Site.of(readings)
+    names, line = np.unique(site.readings.line[site.points.row].astype(str), return_inverse=True)
+    rows = np.split(np.argsort(line, kind="stable"), np.cumsum(np.bincount(line))[:-1])
+    lines = {key: site.points.take(each) for key, each in zip(names.tolist(), rows, strict=True)}
+    if len(lines) > 1:
+        lines.pop("", None)  # The turns between lines.
+    if name is None:
+        name = max(lines, key=lambda key: _anomaly_size(lines[key].value))
+    elif name not in lines:
+        cure = nearest_hint(name, list(lines)[:30]) if any(lines) else "use --from and --to."
+        raise InputError(f"there is no line '{name}'; {cure}")
+    points = lines[name]
+    places = np.column_stack([points.x_m, points.y_m])
+    middle = places.mean(axis=0)
+    _, spreads, axes = np.linalg.svd(places - middle, full_matrices=False)
+    if len(places) < MIN_POINTS or not spreads[1] < _STRAIGHT * spreads[0]:
+        what = f"line '{name}'" if name else "the walk"
+        raise InputError(f"{what} is not a long, straight line; give its ends by --from and --to.")
+    heading = axes[0] * (np.sign((places[-1] - places[0]) @ axes[0]) or 1)
+    along_m = (places - middle) @ heading
+    start_m, end_m = (tuple(middle + heading * end) for end in (along_m.min(), along_m.max()))
+    fit = _fit_on_map(site, along_m - along_m.min(), points.value, start_m, end_m, **options)
+    return fit | {"line": name}
+
+
+def _anomaly_size(values: Floats) -> float:
+    """Return the range about a straight trend, which single spikes do not raise."""
+    if len(values) < MIN_POINTS:
+        return 0.0
+    smooth = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    step = np.arange(len(smooth))
+    return float(np.ptp(smooth - np.polynomial.Polynomial.fit(step, smooth, 1)(step)))
+
+
+def _fit_on_map(
+    site: Site,
+    along_m: Floats,
+    field_nt: Floats,
+    start_m: Place,
+    end_m: Place,
+    *,
+    inclination_deg: float | None = None,
+    azimuth_deg: float | None = None,
+    **options: Any,
+) -> dict[str, Any]:
     east, north = (np.subtract(end_m, start_m) / math.dist(start_m, end_m)).tolist()
-    if (inclination_deg is None or azimuth_deg is None) and (site := field_on_map(readings)):
-        inclination_deg = site[0] if inclination_deg is None else inclination_deg
+    if (inclination_deg is None or azimuth_deg is None) and (main := site.direction_deg()):
+        inclination_deg = main[0] if inclination_deg is None else inclination_deg
         bearing_deg = math.degrees(math.atan2(east, north))
-        azimuth_deg = (bearing_deg - site[1]) % 360 if azimuth_deg is None else azimuth_deg
+        azimuth_deg = (bearing_deg - main[1]) % 360 if azimuth_deg is None else azimuth_deg
     fit = fit_profile(
         along_m, field_nt, inclination_deg=inclination_deg, azimuth_deg=azimuth_deg, **options
     )
     return fit | {
-        "warnings": warnings + fit["warnings"],
+        "warnings": site.warnings + fit["warnings"],
         "start_m": [float(each) for each in start_m],
         "end_m": [float(each) for each in end_m],
-        "x_m": start_m[0] + east * fit["centre_m"],
-        "y_m": start_m[1] + north * fit["centre_m"],
+        "x_m": float(start_m[0] + east * fit["centre_m"]),
+        "y_m": float(start_m[1] + north * fit["centre_m"]),
     }
+
+
+def warm_up() -> None:
+    """Load what a first fit would wait for."""
+    for name in ("ppigrf", "pyproj", "scipy.spatial", "scipy.special"):
+        import_module(name)

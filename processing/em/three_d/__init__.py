@@ -1,0 +1,1 @@
+"""The transient of a square loop over 3-D bodies, and the edges that a profile shows."""
