@@ -116,6 +116,10 @@ class DecayModel:
         )
         value, error = decay.value[self.usable], decay.total_error[self.usable]
         self._knee = _LINEAR_ERRORS * error
+        self.rugged = bool((value < 0).any())
+        if self.rugged:
+            # A logarithm would wall the fit in wherever it starts with the wrong sign.
+            self._knee = np.maximum(self._knee, np.abs(value))
         self._observed = np.arcsinh(value / self._knee)
         self._weight = np.hypot(value, self._knee) / error
 
@@ -143,7 +147,9 @@ class DecayModel:
         return rate
 
     def shallowest_m(self, resistivity_ohm_m: float) -> float:
-        return 0.15 * math.sqrt(2 * float(self._time_s.min()) * resistivity_ohm_m / MU0)
+        diffused_m = math.sqrt(2 * float(self._time_s.min()) * resistivity_ohm_m / MU0)
+        size_m = geometry(self.decay.array).size_m
+        return max(0.12 * min(diffused_m, size_m), 0.02 * diffused_m)
 
     def deepest_m(self, resistivity_ohm_m: float) -> float:
         usual_ohm_m = min(resistivity_ohm_m, USUAL_OHM_M[1])

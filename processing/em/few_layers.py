@@ -1,12 +1,19 @@
 """The search for a few layers: several starts, the count, outliers, and profiled intervals."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from processing.em.layers import Floats, Layers
-from processing.em.least_squares import Box, Solution, covariance, minimise, without_span
+from processing.em.least_squares import (
+    Box,
+    Solution,
+    chi_squared_limit,
+    covariance,
+    minimise,
+    without_span,
+)
 from processing.em.problem import Problem, earth_of
 
 MAX_FEW_LAYERS = 4
@@ -20,12 +27,6 @@ _WORTH_A_LAYER = 11.0
 # Where the data leave a contrast free, this σ of its logarithm keeps the estimate off the bounds.
 _CONTRAST = 4.0
 _OUTLIER_SIGMAS, _OUTLIER_SHARE = 5.0, 0.1
-
-
-def chi_squared_limit(freedom: float) -> float:
-    """Return what χ² exceeds about once in a thousand (Wilson and Hilferty's approximation)."""
-    ninth = 2 / (9 * max(freedom, 1.0))
-    return max(freedom, 1.0) * (1 - ninth + 3.1 * math.sqrt(ninth)) ** 3
 
 
 def _opened(intervals: list[Interval], count: int) -> list[Interval]:
@@ -51,16 +52,21 @@ class Search:
 
     def _restart(self) -> None:
         problem = self.problem
-        box = problem.box(1)
-        trials = [np.append(level, problem.expected) for level in np.log(np.geomspace(1, 1e4, 7))]
-        costs = []
-        for x in trials:
-            residual, jacobian = problem.evaluate(x)
-            costs.append(np.sum(without_span(jacobian[:, 1:], residual) ** 2))
-        best = minimise(problem.evaluate, trials[int(np.argmin(costs))], box)
+        trials = [np.append(level, problem.expected) for level in np.log(np.geomspace(1, 3e3, 7))]
+        best = minimise(problem.evaluate, self._likeliest(trials)[0], problem.box(1))
         self._minima = {1: [best]}
         self.shallow_m, self._deep_m = problem.depth_range_m([math.exp(best.x[0])])
         self._reach_m: float | None = None
+
+    def _likeliest(self, trials: list[Floats]) -> list[Floats]:
+        """Rank models by their misfit once the own unknowns have done what they can."""
+
+        def cost(x: Floats) -> float:
+            residual, jacobian = self.problem.evaluate(x)
+            by_own = jacobian[:, len(x) - len(self.problem.expected) :]
+            return float(np.sum(without_span(by_own, residual) ** 2))
+
+        return sorted(trials, key=cost)
 
     @property
     def reach_m(self) -> float:
@@ -87,7 +93,7 @@ class Search:
         """Return the best fit of `count` layers, or of as many as the data ask for."""
         while True:
             best = self.best(count) if count else self._fewest(most)
-            if self.fits(best) or not self.drop_outliers(best):
+            if self.fits(best) or not self._drop_outliers(best):
                 return best
 
     def _fewest(self, most: int) -> Solution:
@@ -125,18 +131,28 @@ class Search:
             found.append(minimise(self._tempered, x, box))
             if self.fits(found[0]):
                 return found
-        rough = [
-            minimise(self._tempered, x, box, tolerance=0.3, steps=6 + 2 * count)
-            for x in self._splits(self.best(count - 1))
-        ]
+        found += self._race(self._splits(self.best(count - 1)), box)
+        if any(model.rugged for model in self.problem.models) and not any(map(self.fits, found)):
+            found += self._race(self._likeliest(self._scattered(count))[: count + 1], box)
+        return sorted(found, key=lambda solution: solution.cost)
+
+    def _race(self, starts: Iterable[Floats], box: Box) -> list[Solution]:
+        """Give every start a few steps, and the leaders all that they need."""
+        rough = [minimise(self._tempered, x, box, tolerance=0.3, steps=10) for x in starts]
         rough.sort(key=lambda solution: solution.cost)
-        # A start that is behind after a few steps may only be slow.
-        for solution in rough:
-            if len(found) < (1 if found and self.fits(found[0]) else count):
-                solution = minimise(self._tempered, solution.x, box, steps=20 * count)
-            found.append(solution)
-            found.sort(key=lambda solution: solution.cost)
-        return found
+        for place in range(min(2, len(rough))):
+            rough[place] = minimise(self._tempered, rough[place].x, box, steps=60)
+            if self.fits(rough[place]):
+                break
+        return rough
+
+    def _scattered(self, count: int) -> list[Floats]:
+        """Return models from all over the usual range, the same ones every time."""
+        random, own = np.random.default_rng(count), self.problem.own_of(self.best(1).x)
+        levels = random.uniform(math.log(2), math.log(1000), (12 * count, count))
+        deep_m = min(self.reach_m, 30 * self.shallow_m)
+        sizes = random.uniform(math.log(self.shallow_m), math.log(deep_m), (12 * count, count - 1))
+        return [np.concatenate([*parts, own]) for parts in zip(levels, sizes, strict=True)]
 
     def _splits(self, fewer: Solution) -> Iterator[Floats]:
         """Yield the model with one more boundary, at each of several depths."""
@@ -151,7 +167,7 @@ class Search:
             levels = np.insert(fewer.x[:count], layer, fewer.x[layer])
             yield np.concatenate([levels, np.log(thickness + 1e-9), self.problem.own_of(fewer.x)])
 
-    def drop_outliers(self, solution: Solution) -> bool:
+    def _drop_outliers(self, solution: Solution) -> bool:
         """Leave out points that stand far clear of the others, as a refit without each shows."""
         problem, dropped = self.problem, False
         residual, jacobian = solution.residual.copy(), solution.jacobian.copy()

@@ -10,7 +10,6 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.special import erfc, loggamma
 
 from processing.em.layers import MU0, Complexes, Floats
 
@@ -22,16 +21,22 @@ _LN_RANGE = 17.0
 _TAPER_WIDTH = 2.0
 
 
+def _log_gamma(z: Complexes) -> Complexes:
+    from scipy.special import loggamma  # File readers import this module, and never get here.
+
+    return np.asarray(loggamma(z))
+
+
 def _bessel(order: int, z: Complexes) -> Complexes:
     """Return ∫ x^(z−1) J(x) dx."""
-    ratio = loggamma((order + z) / 2) - loggamma((order - z) / 2 + 1)
+    ratio = _log_gamma((order + z) / 2) - _log_gamma((order - z) / 2 + 1)
     return np.asarray(np.exp((z - 1) * math.log(2) + ratio))
 
 
 def _circle(z: Complexes) -> Complexes:
     """Return the Mellin transform of π·J₁²(x)."""
-    above = loggamma(1 - z) + loggamma(1 + z / 2)
-    below = 2 * loggamma(1 - z / 2) + loggamma(2 - z / 2)
+    above = _log_gamma(1 - z) + _log_gamma(1 + z / 2)
+    below = 2 * _log_gamma(1 - z / 2) + _log_gamma(2 - z / 2)
     return np.asarray(math.pi * np.exp((z - 1) * math.log(2) + above - below))
 
 
@@ -68,7 +73,7 @@ def _unit_rule(source: Source) -> tuple[Floats, Floats]:
     mellin, real, power, _, step = _SOURCES[source]
     count = 2048
     k = 2 * math.pi * np.fft.rfftfreq(count, step / 2)
-    taper = erfc((k - math.pi / step) / _TAPER_WIDTH) / 2
+    taper = np.array([math.erfc(x) / 2 for x in (k - math.pi / step) / _TAPER_WIDTH])
     halves = 2 * np.fft.irfft(np.conj(mellin(real + 1j * k)) * taper, count)
     # An oscillating kernel's weights die out a little beyond the sampling's own frequency.
     top = _LN_RANGE if power == 0 else math.log(math.pi / step) + 8.0 / _TAPER_WIDTH

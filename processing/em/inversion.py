@@ -15,7 +15,6 @@ from processing.em.few_layers import (
     MAX_FEW_LAYERS,
     Interval,
     Search,
-    chi_squared_limit,
 )
 from processing.em.kernel import Earth
 from processing.em.layers import Floats, Layers, Mask, check_range
@@ -23,6 +22,7 @@ from processing.em.least_squares import Solution, covariance
 from processing.em.problem import RESISTIVITY_BOUNDS_OHM_M, Problem, earth_of
 from processing.em.smooth import fit_smooth
 from processing.em.sweep import MIN_FREQUENCIES, Sweep, SweepModel
+from processing.em.wording import hertz_text, interval_text, three_digits
 from processing.formats.output import jsonable
 
 MAX_SMOOTH_LAYERS = 60
@@ -95,7 +95,7 @@ class Inversion:
                 "layers. The intervals are widened to match, but do not rely on them.",
             )
         for fit in self.fits:
-            said += _left_out(fit)
+            said += _remarks(fit)
         return said
 
     def _loose(self) -> list[str]:
@@ -135,24 +135,24 @@ class Inversion:
         return dict(jsonable(body))
 
 
-def three_digits(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
-
-
-def interval_text(interval: Sequence[float | None], unit: str = "") -> str:
-    low, high = (end and three_digits(end) for end in interval)
-    if low and high:
-        return f"{low} to {high} {unit}".strip()
-    return (f"over {low} {unit}" if low else f"under {high} {unit}" if high else "any").strip()
-
-
-def _left_out(fit: Fit) -> list[str]:
+def _remarks(fit: Fit) -> list[str]:
     model, said = fit.model, []
     if isinstance(model, SweepModel):
-        places = [f"{three_digits(f)} Hz" for f in model.sweep.frequency_hz[fit.outliers]]
+        places = [hertz_text(f) for f in model.sweep.frequency_hz[fit.outliers]]
         if not model.usable.all():
-            first_hz = three_digits(model.sweep.frequency_hz[~model.usable].min())
-            said.append(f"From {first_hz} Hz up the loop is too near self-resonance to be fitted.")
+            first = hertz_text(model.sweep.frequency_hz[~model.usable].min())
+            said.append(f"From {first} up the loop is too near self-resonance to be fitted.")
+        thin, ratio, _ = np.divide(model.circuit(fit.own), model.sweep.loop.nominal_circuit())
+        if 0.7 < ratio < 1.4 and not 0.8 < thin < 1.4:
+            said.append(
+                f"The loop's resistance is {three_digits(thin)} times what its description gives, "
+                "so its skin effect may be misjudged: check the wire's diameter, lead and joints."
+            )
+        if not 0.7 < ratio < 1.4:
+            said.append(
+                f"The loop's inductance is {three_digits(ratio)} times what its description gives, "
+                "and every resistivity depends on that: check its size, its turns and the units."
+            )
     else:
         places = [f"{three_digits(t * 1e6)} µs" for t in model.decay.time_s[fit.outliers]]
     if places:
@@ -168,6 +168,12 @@ def _model_of(sounding: Sweep | Decay) -> SweepModel | DecayModel:
                 f"{MIN_GATES}; stack longer, or allow a wider range of times."
             )
         return DecayModel(sounding)
+    low_hz, high_hz = sounding.frequency_hz.min(), sounding.frequency_hz.max()
+    if high_hz < 3 * low_hz:
+        raise InputError(
+            f"The sweep covers only {hertz_text(low_hz)} to {hertz_text(high_hz)}, too little to "
+            "tell the ground from the loop itself; sweep from about 20 Hz to 100 kHz."
+        )
     model = SweepModel(sounding)
     if (count := len(np.unique(sounding.frequency_hz[model.usable]))) < MIN_FREQUENCIES:
         raise InputError(
@@ -238,14 +244,16 @@ def invert_smooth(data: Sequence[Sweep | Decay], *, n_layers: int = 20) -> Inver
     check_range("number of smooth layers", min(max(n_layers, -1e9), 1e9), 5, MAX_SMOOTH_LAYERS)
     models, problem = pose(data)
     search = Search(problem)
-    while True:
-        bottoms_m = np.geomspace(search.shallow_m, search.reach_m, n_layers - 1)
-        earth, solution, resolved = fit_smooth(problem, search.best(1), bottoms_m)
-        freedom = max(problem.size - resolved - len(problem.expected) / 2, 1.0)
-        bad_fit = problem.chi_squared(solution) > chi_squared_limit(freedom)
-        if not (bad_fit and search.drop_outliers(solution)):
-            break
-    own, variance = solution.x[n_layers:], max(1.0, problem.chi_squared(solution) / freedom)
+    bottoms_m = np.geomspace(search.shallow_m, search.reach_m, n_layers - 1)
+    found = fit_smooth(problem, search.best(1), bottoms_m)
+    if not found.fits:
+        # The search for few layers finds outliers, and minima that a half-space does not lead to.
+        size, few = problem.size, search.choose(None, most=3)
+        if problem.size < size or problem.chi_squared(few) < found.chi_squared:
+            bottoms_m = np.geomspace(search.shallow_m, search.reach_m, n_layers - 1)
+            found = fit_smooth(problem, few, bottoms_m)
+    earth, solution, chi_squared, freedom = found
+    own, variance = solution.x[n_layers:], max(1.0, chi_squared / freedom)
     spread = variance * covariance(solution.jacobian)
     layers = Layers(tuple(earth.resistivity_ohm_m), tuple(earth.thickness_m))
     doi_m = problem.depth_of_investigation_m(earth, own, variance)
@@ -266,7 +274,7 @@ def invert_smooth(data: Sequence[Sweep | Decay], *, n_layers: int = 20) -> Inver
         thickness_interval_m=[(size, size) for size in layers.thickness_m],
         misfit=_misfit(problem, solution),
         doi_m=doi_m,
-        bad_fit=bad_fit,
+        bad_fit=not found.fits,
         smooth=True,
         fits=fits_of(models, problem, earth, own, spread),
     )

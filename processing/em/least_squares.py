@@ -4,6 +4,7 @@ SciPy's bounded solver spends longer on each step than a layered earth does, and
 parameter or leave some undamped.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -87,6 +88,12 @@ def _step(at: Solution, box: Box, damping: float, held: int | None) -> tuple[Flo
     step = np.zeros(len(at.x))
     step[free] = move
     return step, float(move @ (downhill + damping * damped * move)), damping
+
+
+def chi_squared_limit(freedom: float) -> float:
+    """Return what χ² exceeds about once in a thousand (Wilson and Hilferty's approximation)."""
+    ninth = 2 / (9 * max(freedom, 1.0))
+    return max(freedom, 1.0) * (1 - ninth + 3.1 * math.sqrt(ninth)) ** 3
 
 
 def covariance(jacobian: Floats) -> Floats:

@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import jve
 
 from config.errors import InputError
 from processing.em.hankel import hankel_rule, resistivity_range, wavenumbers
@@ -96,6 +95,8 @@ class Loop:
 
     def skin_factor(self, frequency_hz: ArrayLike) -> Complexes:
         """Return the wire's own impedance over its DC resistance."""
+        from scipy.special import jve
+
         omega = 2 * math.pi * np.asarray(frequency_hz, dtype=np.float64)
         kb = np.sqrt(-1j * omega * MU0 * self.conductivity_s_m) * self.wire_diameter_mm / 2000
         return np.asarray(kb / 2 * jve(0, kb) / jve(1, kb))

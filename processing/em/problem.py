@@ -36,10 +36,12 @@ class Own(NamedTuple):
 class Model(Protocol):
     """One sounding, as a fit sees it."""
 
-    own: Sequence[Own]
+    own: list[Own]
     #: Which points of the sounding are fitted, and the point that each row belongs to.
     usable: Mask
     points: NDArray[np.intp]
+    #: Whether the data change sign, which gives the misfit many minima.
+    rugged: bool
 
     def evaluate(self, earth: Earth, own: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the residual, and its derivatives by the ground's and by the own unknowns."""

@@ -12,11 +12,11 @@ import numpy as np
 
 from processing.em.kernel import Earth
 from processing.em.layers import Floats
-from processing.em.least_squares import Solution, minimise, without_span
-from processing.em.problem import Problem
+from processing.em.least_squares import Solution, chi_squared_limit, minimise, without_span
+from processing.em.problem import Problem, earth_of
 
 # The range of the roughness of 20 layers.
-_ROUGHNESS = np.geomspace(0.02, 0.9, 40)
+_ROUGHNESS = np.geomspace(0.02, 1.5, 45)
 
 
 class Smooth(NamedTuple):
@@ -24,14 +24,23 @@ class Smooth(NamedTuple):
 
     earth: Earth
     solution: Solution
-    #: How many unknowns the data really decide.
-    resolved: float
+    chi_squared: float
+    #: The data less the unknowns that they really decide.
+    freedom: float
+
+    @property
+    def fits(self) -> bool:
+        return self.chi_squared < chi_squared_limit(self.freedom)
 
 
-def fit_smooth(problem: Problem, half_space: Solution, bottoms_m: Floats) -> Smooth:
+def fit_smooth(problem: Problem, start: Solution, bottoms_m: Floats) -> Smooth:
+    """Start from a fit of few layers."""
     count = len(bottoms_m) + 1
     thickness_m = np.diff(bottoms_m, prepend=0.0).tolist()
-    x = np.concatenate([np.full(count, half_space.x[0]), half_space.x[1:]])
+    few = earth_of(start.x, problem.layer_count(start.x))
+    middles_m = np.append(bottoms_m - 0.5 * np.array(thickness_m), 1.2 * bottoms_m[-1])
+    levels = start.x[np.searchsorted(np.cumsum(few.thickness_m), middles_m)]
+    x = np.concatenate([levels, problem.own_of(start.x)])
     steps = np.eye(count - 1, len(x), 1) - np.eye(count - 1, len(x))
     last: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -49,14 +58,15 @@ def fit_smooth(problem: Problem, half_space: Solution, bottoms_m: Floats) -> Smo
 
     box, cost = problem.box(count), math.inf
     weight, resolved = _most_probable(x, *data(x), count)
-    for _ in range(10):
+    for _ in range(14):
         solution = minimise(partial(objective, weight), x, box, tolerance=0.1, steps=5)
         x, before, used = solution.x, cost, weight
         weight, resolved = _most_probable(x, *data(x), count)
         cost = problem.chi_squared(solution)
         if abs(math.log(weight / used)) < 0.15 and abs(before - cost) < 1 + 0.03 * cost:
             break
-    return Smooth(Earth(np.exp(x[:count]).tolist(), thickness_m), solution, resolved)
+    freedom = max(problem.size - resolved - len(problem.expected) / 2, 1.0)
+    return Smooth(Earth(np.exp(x[:count]).tolist(), thickness_m), solution, cost, freedom)
 
 
 def _most_probable(

@@ -15,8 +15,8 @@ from processing.em.problem import USUAL_OHM_M, Own
 MAX_READINGS = 2000
 MIN_FREQUENCIES = 4
 
-# ω²LC beyond which one capacitor no longer stands for the loop: 0.55 of self-resonance.
-_NEAR_RESONANCE = 0.3
+#: ω²LC beyond which one capacitor no longer stands for the loop: 0.55 of self-resonance.
+NEAR_RESONANCE = 0.3
 _WARMING_K, _UNEVEN_WARMING_K = 10.0, 2.0
 # How well the skin effect's frequency scale is known from the wire's description.
 _SOLID, _STRANDED, _BUNDLED = 0.01, 0.1, 0.5
@@ -80,7 +80,7 @@ def first_circuit(sweep: Sweep) -> tuple[Circuit, Mask]:
     # Ground only lowers |Z| once X is above R, so what raises or turns it is the capacitance.
     free_air = resistance * skin + 1j * omega * inductance
     lift = 1 - (free_air / z).real
-    past = lift > _NEAR_RESONANCE
+    past = lift > NEAR_RESONANCE
     past &= np.append(past[1:], True)  # One wild reading is not a resonance.
     stop = int(np.argmax(past)) if past.any() else len(z)
     top = slice(max(stop - 3, 0), max(stop, 1))
@@ -96,6 +96,8 @@ class SweepModel:
     effect's scale; how far C is spread along the wire (0 at the terminals, 1 evenly); and the
     warming over the sweep, even and uneven.
     """
+
+    rugged = False
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep, loop = sweep, sweep.loop
@@ -113,7 +115,7 @@ class SweepModel:
         slope = (loop.skin_factor(frequency * 1.001) - loop.skin_factor(frequency / 1.001)) / 0.002
         doubt = _BUNDLED if loop.turns > 1 else _STRANDED if loop.stranded else _SOLID
         loose = 0.3 + 30 * loop.nominal_circuit().capacitance_f / self._unit_f
-        self.own = [
+        self.own: list[Own] = [
             Own(0.0, 3.0, -6.0, 6.0),
             Own(0.0, 3.0, -6.0, 6.0),
             Own(self._first.capacitance_f / self._unit_f, loose, 0.0, 0.8),
