@@ -13,11 +13,10 @@ from aiohttp.typedefs import Handler
 from config.page import LOOPBACK
 
 _ANY = "0.0.0.0"
-# Plotly makes an empty style element, whose hash this is, and then fills it by script.
-_EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 HEADERS = {
+    # Plotly needs inline styles. No inline script runs, and nothing loads from elsewhere.
     "Content-Security-Policy": (
-        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; "
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
         "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
         "frame-ancestors 'none'"
     ),

@@ -150,7 +150,7 @@ class Feed:
         #: Whether the last frame was too small for all that had changed.
         self.behind = True
 
-    def frame(self) -> bytes:
+    def frame(self, *, ended: bool = False) -> bytes:
         board, frame = self._board, _Frame()
         board.refresh()
         for name, sheet in board.sheets.items():
@@ -158,7 +158,7 @@ class Feed:
                 self._sheets[name] = _SheetFeed(sheet)
         sheets = [feed.news(frame) for feed in self._sheets.values()]
         self.behind = frame.blocks_left <= 0 or frame.record_bytes_left <= 0
-        about = {"mode": board.mode, "name": board.name, "behind": self.behind}
+        about = {"mode": board.mode, "name": board.name, "behind": self.behind, "ended": ended}
         header = strict_json({**about, **self._greeting, "sheets": sheets}).encode()
         self._greeting = {}
         return b"".join([len(header).to_bytes(4, "little"), header, *frame.chunks])

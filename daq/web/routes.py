@@ -1,7 +1,6 @@
 """What the page's server answers."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Callable
@@ -32,8 +31,8 @@ FRAME_S = {"live": 0.08, "hub": 0.25, "view": 0.5}
 SLOW_S = 20.0
 #: The real seconds between two reviews: at least `REVIEW_S`, and many times what one costs.
 REVIEW_S, REVIEW_REST = 1.0, 30
-#: The close code that tells a browser that the program has ended in good order.
-ENDED = 4000
+#: How long the program's end waits for the browsers to take their last frame.
+GOODBYE_S = 1.5
 
 _STATIC = Path(__file__).with_name("static")
 # Not from `mimetypes`: on Windows that reads the registry, which often calls scripts plain text.
@@ -56,7 +55,9 @@ class _Profile(Table):
 class Routes:
     def __init__(self, board: Board, access: Access) -> None:
         self._board, self._access = board, access
-        self._sockets: set[web.WebSocketResponse] = set()
+        self._feeding: set[asyncio.Task[None]] = set()
+        self._ended = False
+        self._faults = 0
         self._fitting = asyncio.Lock()
         self._files = {f"/{path.name}": path for path in _STATIC.iterdir()}
         self._files["/"] = self._files.pop("/index.html")
@@ -65,7 +66,9 @@ class Routes:
             self._files["/plotly.js"] = folder / "plotly.min.js"
 
     def application(self) -> web.Application:
-        app = web.Application(middlewares=[self._access.guard, _explain], client_max_size=65_536)
+        app = web.Application(
+            middlewares=[self._access.guard, self._explain], client_max_size=65_536
+        )
         app.on_response_prepare.append(_add_headers)
         app.add_routes(
             [
@@ -86,15 +89,30 @@ class Routes:
             rest_s = REVIEW_S
             for name, sheet in list(self._board.sheets.items()):
                 state = sheet.readings.versions.sum(), sheet.version, sheet.grid
-                if self._sockets and sheet.readings.count and reviewed.get(name) != state:
+                if self._feeding and sheet.readings.count and reviewed.get(name) != state:
                     reviewed[name] = state
                     rest_s += REVIEW_REST * await _review(sheet)
             await asyncio.sleep(rest_s)
 
     async def say_goodbye(self) -> None:
-        closing = (socket.close(code=ENDED, drain=False) for socket in self._sockets)
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(asyncio.gather(*closing), 0.5)
+        """Let the browsers tell an orderly end from a lost link."""
+        self._ended = True
+        if self._feeding:
+            await asyncio.wait(self._feeding, timeout=GOODBYE_S)
+
+    @web.middleware
+    async def _explain(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await handler(request)
+        except InputError as error:
+            return _reply({"error": str(error)}, status=400)
+        except (web.HTTPException, ConnectionError):
+            raise
+        except Exception:
+            self._faults += 1
+            if self._faults <= 3:  # A browser tries again every second.
+                log.exception("The page's server met a fault. Recording goes on.")
+            return _reply({"error": "geodaq met a fault; its terminal says more."}, status=500)
 
     async def _file(self, request: web.Request) -> web.FileResponse:
         path = self._files[request.path]
@@ -102,27 +120,28 @@ class Routes:
         return web.FileResponse(path, headers={"Content-Type": f"{kind}; charset=utf-8"})
 
     async def _feed(self, request: web.Request) -> web.WebSocketResponse:
-        if len(self._sockets) >= MAX_BROWSERS:
+        if len(self._feeding) >= MAX_BROWSERS:
             raise web.HTTPServiceUnavailable(text=f"{MAX_BROWSERS} pages are open; close one.")
         socket = web.WebSocketResponse(compress=False, max_msg_size=100, timeout=0.5)
         await socket.prepare(request)
-        self._sockets.add(socket)
+        feeding = asyncio.create_task(self._send_frames(socket))
+        self._feeding.add(feeding)
         try:
-            await self._send_frames(socket)
+            await feeding
         except (TimeoutError, ConnectionError):
             if request.transport:
                 request.transport.abort()
         finally:
-            self._sockets.discard(socket)
+            self._feeding.discard(feeding)
         return socket
 
     async def _send_frames(self, socket: web.WebSocketResponse) -> None:
         feed = Feed(self._board)
-        while not socket.closed:
-            next_s = time.monotonic() + FRAME_S[self._board.mode]
+        while True:
+            next_s, ended = time.monotonic() + FRAME_S[self._board.mode], self._ended
             async with asyncio.timeout(SLOW_S):
-                await socket.send_bytes(feed.frame())
-                if (await socket.receive()).type != WSMsgType.TEXT:
+                await socket.send_bytes(feed.frame(ended=ended))
+                if (await socket.receive()).type != WSMsgType.TEXT or ended:
                     return
             await asyncio.sleep(0 if feed.behind else next_s - time.monotonic())
 
@@ -193,14 +212,6 @@ async def _body(request: web.Request, model: type[Model], origin: str) -> Model:
 
 def _reply(body: object, status: int = 200) -> web.Response:
     return web.json_response(body, status=status, dumps=strict_json)
-
-
-@web.middleware
-async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except InputError as error:
-        return _reply({"error": str(error)}, status=400)
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:

@@ -1,6 +1,6 @@
 // The one large state, and the alarm that matters most.
 
-import { $, set } from "./dom.js";
+import { $, phone, set } from "./dom.js";
 import { count, duration, fixed, joined, timeOfDay } from "./format.js";
 import { ring } from "./sound.js";
 import { store } from "./store.js";
@@ -45,31 +45,30 @@ export function silence(key) {
 
 function withoutLink() {
   if (store.link === "connecting") return { state: "idle", word: "CONNECTING" };
+  const rescan = store.shutOut && "geodaq has started anew. Scan its QR code again.";
+  // A walker far from the laptop must hear of an orderly end as well.
+  const alarm = store.mode === "view" ? null : { key: "lost", level: "lost", acknowledged: silenced.has("lost") };
   if (store.link === "ended" || store.mode === "view") {
     const headline = store.mode === "view" ? "geodaq view has ended." : "Recording has ended.";
-    return { state: "idle", word: "STOPPED", headline, advice: "Start geodaq again, and this page comes back." };
+    return { state: "idle", word: "STOPPED", headline, advice: rescan || "Start geodaq again, and this page comes back.", alarm };
   }
   const since = store.heardMs ? `for ${duration((Date.now() - store.heardMs) / 1000)}` : "yet";
-  return {
-    state: "lost",
-    word: "NO CONNECTION",
-    headline: `Nothing from geodaq ${since}.`,
-    advice: "It may still be recording. Check the laptop and the Wi-Fi.",
-    alarm: { key: "lost", level: "lost", acknowledged: silenced.has("lost") },
-  };
+  const advice = rescan || "It may still be recording. Check the laptop and the Wi-Fi.";
+  return { state: "lost", word: "NO CONNECTION", headline: `Nothing from geodaq ${since}.`, advice, alarm };
 }
 
-function finished({ readings, offset_s: offsetS, ...sheet }) {
-  const lines = store.sheet.records("line").filter((line) => !line.body.superseded).length;
-  const soundings = store.sheet.records("sounding").length + store.sheet.records("pulse").length;
+function finished(sheet) {
+  const { readings, stride, offset_s: offsetS } = sheet;
+  const lines = sheet.records("line").filter((line) => !line.body.superseded).length;
+  const soundings = sheet.records("sounding").length + sheet.records("pulse").length;
   const [startS, endS] = [readings.columns.clock_s?.[0] + offsetS, readings.last("clock_s") + offsetS];
   const [from, to] = [startS, endS].map((utcS) => new Date(utcS * 1000).toJSON()?.slice(0, 10));
-  const total = `${sheet.stride > 1 ? "About " : ""}${count(readings.count * sheet.stride, "reading")}`;
+  const total = readings.count && `${stride > 1 ? "About " : ""}${count(readings.count * stride, "reading")}`;
   return {
     state: "idle",
     word: "FINISHED",
-    headline: joined(total, count(lines, "line"), soundings && count(soundings, "sounding")),
-    advice: from && `${from} ${timeOfDay(startS)} to ${to === from ? "" : to} ${timeOfDay(endS)} UTC`,
+    headline: joined(total, lines && count(lines, "line"), soundings && count(soundings, "sounding")) || "No rover readings or soundings",
+    advice: from && `${from} ${timeOfDay(startS)} to ${to === from ? "" : `${to} `}${timeOfDay(endS)} UTC`,
   };
 }
 
@@ -86,8 +85,8 @@ function calm() {
   if (status.paused) {
     return { state: "paused", word: "PAUSED", headline: "Readings are kept, but set aside.", advice: "Press Resume to go on." };
   }
-  const doing = status.test ? "Field test" : status.line ? `On line ${status.line}` : "No line is open";
-  const advice = joined(count(status.readings, "reading"), `${duration(status.elapsed_s)} since the start`);
+  const doing = status.test ? "Field test" : status.line ? `Walking line ${status.line}` : store.sheet.settings.gradiometer && "No line is open";
+  const advice = joined(status.readings && count(status.readings, "reading"), `${duration(status.elapsed_s)} since the start`);
   return { state: "good", word: "RECORDING", headline: "All good", detail: doing, advice };
 }
 
@@ -122,10 +121,10 @@ export function drawBanner() {
   body.classList.toggle("stale", store.link === "lost" && store.mode !== "view");
   set("state-icon", { href: `#${icon}` });
   set("state-word", { text: word });
-  for (const [id, text] of Object.entries({ headline, detail, advice })) set(id, { text: text ?? "" });
+  for (const [id, text] of Object.entries({ headline, detail, advice })) set(id, { text: text || "" });
   set("ack", { hidden: !waiting.length });
   set("ack-label", { text: store.link === "up" && store.mode === "live" ? "Acknowledge" : "Silence" });
-  set("more-alarms", { hidden: alarms.length < 2, text: `+${alarms.length - 1} more` });
+  set("more-alarms", { hidden: alarms.length < 2, text: `+${alarms.length - 1}${phone.matches ? "" : " more"}` });
   const { time, speed } = store.status ?? {};
   set("clock", { text: time ? `${String(time).slice(11, 19)} UTC` : "" });
   set("survey-name", { text: joined(store.name, speed && speed !== 1 && `×${speed}`) });

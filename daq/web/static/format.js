@@ -16,8 +16,15 @@ export function figures(value, count, unit = "") {
   return fixed(Number(value.toPrecision(count)), Math.min(Math.max(digits, 0), 6), unit);
 }
 
+/** A value and its error, to the error's first figure. */
+export function withError(value, error) {
+  if (!(error > 0)) return figures(value, 3);
+  const digits = Math.min(Math.max(-Math.floor(Math.log10(error)), 0), 6);
+  return `${fixed(value, digits)} ± ${fixed(error, digits)}`;
+}
+
 /** An interval, of which either end may be unbounded. */
-export function range([low, high] = [], write = (value) => figures(value, 2)) {
+export function range([low, high] = [], write = (value) => figures(value, 3)) {
   if (known(low) && known(high)) return `${write(low)} to ${write(high)}`;
   if (known(low)) return `over ${write(low)}`;
   return known(high) ? `under ${write(high)}` : "not bounded";

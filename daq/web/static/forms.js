@@ -88,7 +88,7 @@ export function planForm(send) {
   const numbers = {
     latitude: numberField("Corner's latitude, °", degrees(plan.latitude), place),
     longitude: numberField("Corner's longitude, °", degrees(plan.longitude), place),
-    bearing_deg: numberField("Bearing from true north, °", plan.bearing_deg),
+    bearing_deg: numberField("True bearing, °", plan.bearing_deg),
     length_m: numberField("Length of a line, m", plan.length_m),
     spacing_m: numberField("Spacing, m", plan.spacing_m),
     lines: numberField("Number of lines", plan.lines),

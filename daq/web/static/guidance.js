@@ -38,7 +38,7 @@ function drawSteering(status, { grid, settings }) {
   }
   const allowed = settings.limits.off_line_share * grid.plan.spacing_m;
   const off = Math.abs(right) > allowed;
-  const turn = right > 0 ? `◀ Left ${metres(right)}` : `Right ${metres(-right)} ▶`;
+  const turn = right > 0 ? `◀ Go left ${metres(right)}` : `Go right ${metres(-right)} ▶`;
   set("steer", { "data-off": off && !status.line ? "" : off });
   set("steer-text", { text: off ? turn : "On line" });
   // The bar reaches three times the allowance either way.

@@ -2,10 +2,9 @@
 
 import { store } from "./store.js";
 
-const SILENT_MS = 2500;
+const SILENT_MS = 2000;
 const GIVE_UP_MS = 8000;
 const RETRY_MS = 1000;
-const ENDED = 4000;
 
 /** Keep the store up to date. `onChange` gets the records that came while the page was watching. */
 export function connect(onChange) {
@@ -19,34 +18,39 @@ export function connect(onChange) {
       socket.send("more");
       const [epoch, wasBehind] = [store.epoch, store.behind];
       const records = store.take(data);
-      store.link = "up";
+      store.link = store.ended ? "ended" : "up";
+      store.shutOut = false;
       store.heardMs = Date.now();
       activeMs = performance.now();
       onChange(epoch === store.epoch && !wasBehind ? records : []);
     };
-    socket.onclose = ({ code }) => drop(code === ENDED);
+    socket.onclose = drop;
   }
 
-  function drop(ended) {
+  function drop() {
     socket.onmessage = socket.onclose = null;
     socket.close();
     socket = null;
-    if (store.link !== "ended") store.link = ended ? "ended" : "lost";
+    if (store.link !== "ended") store.link = "lost";
     setTimeout(open, RETRY_MS);
+    // A socket is never told why it was refused. Each start of the program has a new token.
+    fetch("icon.svg", { method: "HEAD", signal: AbortSignal.timeout(RETRY_MS) }).then(({ status }) => (store.shutOut = status === 403), () => {});
     onChange([]);
   }
 
-  function watch() {
-    const silentMs = performance.now() - activeMs;
-    // The monotonic clock may stand still while a phone sleeps.
-    if (store.link === "up" && Math.max(silentMs, Date.now() - store.heardMs) > SILENT_MS) store.link = "lost";
-    if (socket && silentMs > GIVE_UP_MS) drop(false);
+  // The monotonic clock may stand still while a phone sleeps.
+  const silent = () => Math.max(performance.now() - activeMs, Date.now() - store.heardMs) > SILENT_MS;
+
+  function judge() {
+    if (store.link === "up" && silent()) store.link = "lost";
+    if (socket && performance.now() - activeMs > GIVE_UP_MS) drop();
     else if (store.link !== "up") onChange([]);
   }
 
   open();
-  setInterval(watch, 250);
-  document.addEventListener("visibilitychange", watch);
+  // Not at once: if it was this page that was busy, a frame is waiting its turn.
+  setInterval(() => (store.link !== "up" || silent()) && setTimeout(judge, 100), 250);
+  document.addEventListener("visibilitychange", judge);
 }
 
 /** Send a request, and return the answer or throw a sentence for the crew. */

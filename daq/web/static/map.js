@@ -39,10 +39,16 @@ function handled(change) {
   };
 }
 
+/** A press on the layer that is on show steps to the next. */
+function chooseLayer({ target: { dataset } }) {
+  const names = Object.keys(UNITS).filter((name) => store.sheet.has.has(name));
+  chosenLayer = dataset.layer === layer() ? names[(names.indexOf(layer()) + 1) % names.length] : (dataset.layer ?? chosenLayer);
+}
+
 export function startMap(requestDraw) {
   redraw = requestDraw;
   $("colour-bar").getContext("2d").putImageData(new ImageData(PALETTE, 256, 1), 0, 0);
-  $("layers").addEventListener("click", handled(({ target }) => (chosenLayer = target.dataset.layer ?? chosenLayer)));
+  $("layers").addEventListener("click", handled(chooseLayer));
   const zoom = (factor) => () => {
     if (view.mode === "all") view.mode = "follow";
     view.zoom(factor);
@@ -113,6 +119,7 @@ function paint(sheets) {
     const cellPx = raster.cellM * view.pxPerM;
     pen.drawImage(raster.picture, ...view.toScreen(raster.west, raster.north), raster.columns * cellPx, raster.rows * cellPx);
   }
+  if (sheet.grid) marks.drawLineNumbers(pen, view, sheet.grid);
   if (sheet.grid && status?.guidance) marks.drawNextLine(pen, view, sheet.grid, status.guidance);
   for (const each of sheets) marks.drawGaps(pen, view, each);
   if (raster) marks.drawSymbols(pen, view, raster.symbols);

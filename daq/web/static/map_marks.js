@@ -38,15 +38,21 @@ function shape(pen, [x, y], angle, corners, colour) {
 const stretch = (view, grid, line, fromM = 0, toM = grid.plan.length_m) =>
   [fromM, toM].map((alongM) => view.toScreen(...onGrid(grid, line, alongM)));
 
+/** Line 1, and then round numbers that lie at least so many pixels apart. */
+function someLines(view, { plan }, apartPx) {
+  const step = Math.max(1, roundBelow((2.5 * apartPx) / (plan.spacing_m * view.pxPerM)));
+  return [1, ...Array.from({ length: Math.floor(plan.lines / step) }, (_, k) => (k + 1) * step).filter((line) => line > 2 || line * step === 2)];
+}
+
 /** The planned lines go under the colours, so that they show what is left to walk. */
 export function drawPlan(pen, view, grid) {
-  const { lines, spacing_m: spacingM } = grid.plan;
-  const every = (px) => Math.max(1, roundBelow((2.5 * px) / (spacingM * view.pxPerM)));
-  const numbers = (step) => [1, ...Array.from({ length: Math.floor(lines / step) }, (_, k) => (k + 1) * step).filter((line) => line > 1)];
-  const shown = [...numbers(every(4)), lines].map((line) => stretch(view, grid, line));
-  strokes(pen, shown, { colour: "#8d99a3", width: 1 });
-  for (const line of numbers(every(24))) {
-    label(pen, line, ...view.toScreen(...onGrid(grid, line, -12 / view.pxPerM)), "center");
+  const shown = [...someLines(view, grid, 4), grid.plan.lines].map((line) => stretch(view, grid, line));
+  strokes(pen, shown, { colour: "#7b8791", width: 1 });
+}
+
+export function drawLineNumbers(pen, view, grid) {
+  for (const line of someLines(view, grid, 28)) {
+    label(pen, line, ...view.toScreen(...onGrid(grid, line, -13 / view.pxPerM)), "center");
   }
 }
 
@@ -113,13 +119,13 @@ export function drawProfileLine(pen, view, { start, end, body }) {
 }
 
 export function drawScale(pen, view, { north }) {
-  const lengthM = roundBelow(110 / view.pxPerM);
+  const lengthM = roundBelow(Math.min(110, view.width / 5) / view.pxPerM);
   const [left, right, y] = [10, 10 + lengthM * view.pxPerM, view.height - 10];
   const bar = [[[left, y], [right, y]], [[left, y + 1.5], [left, y - 7]], [[right, y + 1.5], [right, y - 7]]];
   strokes(pen, bar, { colour: INK, width: 3, rim: true });
   label(pen, lengthM >= 1000 ? `${lengthM / 1000} km` : `${Number(lengthM.toPrecision(1))} m`, (left + right) / 2, y - 13, "center");
   if (north) {
-    shape(pen, [18, 22], 0, [[0, 13], [7, -8], [0, -3], [-7, -8]], INK);
-    label(pen, "N", 18, 41, "center");
+    shape(pen, [right + 20, y - 7], 0, [[0, 13], [7, -8], [0, -3], [-7, -8]], INK);
+    label(pen, "N", right + 35, y - 5, "center");
   }
 }

@@ -14,9 +14,10 @@ export const PALETTE = new Uint8ClampedArray(256 * 4).map((_, at) => {
 const COLOURS = new Uint32Array(PALETTE.buffer);
 const GAP_COLOUR = new Uint32Array(new Uint8Array([196, 0, 159, 255]).buffer)[0];
 
-const SAMPLES = 5000;
+const SAMPLES = 3000;
+const SPOT_M = 0.25;
 /** The share of readings that may lie off the colour scale, at each end. */
-const CLIPPED = 0.03;
+const CLIPPED = 0.025;
 /** How far a reading is spread, in line spacings. */
 const REACH = 0.75;
 /** Flagged readings get one symbol to a square of this many pixels. */
@@ -51,19 +52,18 @@ export function survey(sheets, column) {
   const total = sheets.reduce((sum, sheet) => sum + sheet.readings.length, 0);
   // An irrational stride cannot fall into step with the lines.
   const stride = Math.max(1, (total / SAMPLES) * Math.SQRT1_2);
-  const sample = [[], [], []];
+  const sample = [];
   for (const sheet of sheets) {
     const { x_m: xs, y_m: ys, flags, [column]: values } = sheet.readings.columns;
     const shift = shiftOf(sheet, sheets, column);
     for (let at = 0; at < sheet.readings.length; at += stride) {
       const row = Math.floor(at);
-      if (!known(xs[row] + ys[row])) continue;
-      sample[0].push(xs[row]);
-      sample[1].push(ys[row]);
-      if (!(flags[row] & (bad | aside)) && known(values[row])) sample[2].push(values[row] + shift);
+      if (known(xs[row] + ys[row])) sample.push([xs[row], ys[row], flags[row] & (bad | aside) ? NaN : values[row] + shift]);
     }
   }
-  const [xs, ys, values] = sample.map((list) => Float64Array.from(list).sort());
+  // One to a spot, or a long stand would count for more than the ground that was walked.
+  const spots = [...new Map(sample.map((each) => [`${Math.round(each[0] / SPOT_M)} ${Math.round(each[1] / SPOT_M)}`, each])).values()];
+  const [xs, ys, values] = [0, 1, 2].map((at) => Float64Array.from(spots, (each) => each[at]).filter(known).sort());
   const middle = quantile(values, 0.5);
   const reach = Math.max(middle - quantile(values, CLIPPED), quantile(values, 1 - CLIPPED) - middle, 0.5);
   return { extent: xs.length ? [robustEnds(xs), robustEnds(ys)] : null, low: middle - reach, high: middle + reach };

@@ -2,7 +2,9 @@
 
 const MIN_PX_PER_M = 1e-3;
 const MAX_PX_PER_M = 400;
-const MARGIN_PX = 26;
+const MARGIN_PX = 22;
+/** The room that the buttons take: at the sides, or else above and below. */
+const [SIDE_SHARE, BUTTON_PX] = [0.17, 56];
 const TAP_PX = 12;
 
 export class View {
@@ -24,9 +26,11 @@ export class View {
 
   /** Take in an extent. While it grows, the view moves in steps and not with every reading. */
   fit([[west, east], [south, north]], { growing }) {
-    const scale = Math.min((this.width - 2 * MARGIN_PX) / Math.max(east - west, 5), (this.height - 2 * MARGIN_PX) / Math.max(north - south, 5));
+    const within = (sidePx, endPx) =>
+      Math.min((this.width - 2 * sidePx) / Math.max(east - west, 5), (this.height - 2 * endPx) / Math.max(north - south, 5));
+    const scale = Math.max(within(SIDE_SHARE * this.width, MARGIN_PX), this.height > 1.2 * this.width ? within(MARGIN_PX, BUTTON_PX) : 0);
     const inside = this.holds(west, south, MARGIN_PX / 3) && this.holds(east, north, MARGIN_PX / 3);
-    if (growing && inside && this.pxPerM > 0.8 * scale) return;
+    if (growing && inside && this.pxPerM > 0.9 * scale) return;
     Object.assign(this, { x: (west + east) / 2, y: (south + north) / 2, pxPerM: Math.max(scale, MIN_PX_PER_M) });
   }
 

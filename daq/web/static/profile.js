@@ -75,7 +75,8 @@ function facts(body) {
     figure("Magnetisation", "magnetisation_a_m", " A/m"),
     figure("Its dip", "magnetisation_dip_deg", "°", (value) => fixed(value, 0)),
   ];
-  return [make("div", { className: "figures" }, all), ...body.warnings.map((text) => make("p", { className: "caution" }, text))];
+  const about = make("small", {}, "A long body across the profile is assumed. Ranges are 90 %.");
+  return [make("div", { className: "figures" }, all), about, ...body.warnings.map((text) => make("p", { className: "caution" }, text))];
 }
 
 function chart(body) {
@@ -94,7 +95,7 @@ function chart(body) {
       { ...dots("", x, observed), marker: { color: BLUE, size: 5 } },
       curve("", x, background, { color: "#5d6a74", dash: "dash", width: 1.5 }),
       curve("", x, fitted),
-      section("equivalent (90 %)", body.equivalent_models, { color: "rgba(54,69,79,0.4)", width: 1 }),
+      section("as good", body.equivalent_models, { color: "rgba(54,69,79,0.4)", width: 1 }),
       section("best", [body], { color: RUST, width: 3 }, { fill: "toself", fillcolor: "rgba(179,71,0,0.35)" }),
     ],
     xaxis: axis("Distance from A, m", { anchor: "y2", range: [x[0], x.at(-1)] }),

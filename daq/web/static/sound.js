@@ -35,7 +35,7 @@ export function play(name) {
 
 /** Sound at once for an alarm that is new, and then again and again while any is left. */
 export function ring(tune, keys) {
-  set("sound", { "data-on": audible(), text: audible() ? "Sound is on" : muted ? "Sound is OFF" : "Tap for sound" });
+  set("sound", { "data-on": audible(), text: audible() ? "Sound on" : muted ? "Sound OFF" : "Tap for sound" });
   if (!audible()) return;
   const nowMs = performance.now();
   const due = keys.some((key) => !rung.keys.has(key)) || (keys.length && nowMs - rung.atMs > TUNES[tune].everyMs);

@@ -19,9 +19,9 @@ function loopCharts({ apparent = {} }) {
   const xaxis = () => logAxis("Frequency, Hz", hz);
   const change = (title, unit, factor, ...columns) => {
     const [values = [], errors, fitted] = columns.map((name) => scaled(apparent[name], factor));
-    const traces = [dots("data", hz, values, errors), curve("model", hz, fitted)];
-    if (unit !== "Ω") return { title, traces, xaxis: xaxis(), yaxis: axis(unit, { zeroline: true }) };
-    return { title, traces, xaxis: xaxis(), yaxis: logAxis(unit, values) };
+    const model = curve("model", hz, fitted);
+    if (unit === "µH") return { title, traces: [dots("data", hz, values, errors), model], xaxis: xaxis(), yaxis: axis(unit, { zeroline: true }) };
+    return { title, traces: [...signed(hz, values, errors), model], xaxis: xaxis(), yaxis: logAxis(unit, sizes(values), { exponentformat: "power" }) };
   };
   const [ofR = [], ofL = []] = [apparent.apparent_ohm_m, apparent.apparent_l_ohm_m];
   const traces = [
@@ -29,8 +29,8 @@ function loopCharts({ apparent = {} }) {
     dots("ΔL", hz, ofL, apparent.apparent_l_error_ohm_m, { colour: RUST, symbol: "square-open" }),
   ];
   return [
-    change("ΔR", "Ω", 1, "delta_r_ohm", "delta_r_error_ohm", "predicted_r_ohm"),
-    change("ΔL", "µH", 1e6, "delta_l_h", "delta_l_error_h", "predicted_l_h"),
+    change("ΔR", "Ω", 1, "delta_r_ohm", "delta_r_error_ohm", "predicted_delta_r_ohm"),
+    change("ΔL", "µH", 1e6, "delta_l_h", "delta_l_error_h", "predicted_delta_l_h"),
     { title: "Apparent ρ", traces, xaxis: xaxis(), yaxis: logAxis(RHO, [...ofR, ...ofL]) },
   ];
 }

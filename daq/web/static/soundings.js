@@ -2,7 +2,7 @@
 
 import { plot } from "./charts.js";
 import { $, changed, make, set, toast } from "./dom.js";
-import { figures, fixed, joined, known, range } from "./format.js";
+import { figures, fixed, joined, known, range, withError } from "./format.js";
 import { soundingCharts, tops } from "./sounding_charts.js";
 import { byTime, store } from "./store.js";
 
@@ -55,12 +55,20 @@ function facts({ kind, body }) {
   return [
     body.state === "running" && make("progress", { value: body.progress }),
     body.state !== "running" && body.state !== "done" && make("p", { className: "error" }, body.problem ?? `It was ${body.state}.`),
-    known(rho) && make("p", {}, what, make("br"), make("b", { className: "large" }, figures(rho, 3), known(error) && ` ± ${figures(error, 1)}`, " Ω·m")),
+    known(rho) && make("p", {}, what, make("br"), make("b", { className: "large" }, withError(rho, error), " Ω·m")),
     body.section_type && make("p", {}, "Section: ", make("b", {}, SECTION_TYPES[body.section_type] ?? body.section_type)),
     model && modelTable(model),
     model && make("p", {}, fit, make("br"), make("small", {}, "Ranges are 90 %. A misfit near 1 is good.")),
     ...[...warnings].map((text) => make("p", { className: "caution" }, text)),
   ].filter(Boolean);
+}
+
+/** While a further offset is measured, its station keeps the model that it has. */
+function withModel(record, all) {
+  const { model, station, line } = record.body;
+  if (model || record.kind !== "pulse") return record;
+  const earlier = all.findLast(({ body }) => body.model && body.station === station && body.line === line)?.body;
+  return { ...record, body: { ...record.body, model: earlier?.model, smooth: earlier?.smooth } };
 }
 
 async function drawCharts(record, all) {
@@ -91,8 +99,8 @@ export function drawSoundings() {
   set("sounding-after", { disabled: record === all.at(-1) });
   set(charts, { hidden: !record });
   const shown = [store.epoch, store.sheet.name, record?.version];
-  if (changed($("sounding-facts"), shown)) $("sounding-facts").replaceChildren(...(record ? facts(record) : ["No sounding yet."]));
+  if (changed($("sounding-facts"), shown)) $("sounding-facts").replaceChildren(...(record ? facts(withModel(record, all)) : ["No sounding yet."]));
   if (!record || performance.now() < nextPlotMs) return;
   const newest = Math.max(...all.map((each) => each.version));
-  if (changed(charts, shown, newest, charts.clientWidth, charts.clientHeight)) drawCharts(record, all);
+  if (changed(charts, shown, newest, charts.clientWidth, charts.clientHeight)) drawCharts(withModel(record, all), all);
 }

@@ -100,6 +100,8 @@ export const store = {
   /** "connecting", "up", "lost" or "ended". */
   link: "connecting",
   heardMs: 0,
+  /** Whether the program is there, but wants another token. */
+  shutOut: false,
   mode: null,
   name: "",
   behind: true,

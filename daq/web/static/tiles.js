@@ -32,9 +32,9 @@ function stream(name, vitals, status) {
   if (name === "gradiometer") return [rate(vitals.rate_hz), joined(signal, age)];
   const { fix } = status;
   if (!fix) return ["No fix", age];
-  const error = known(fix.error_m) ? `±${figures(fix.error_m, 1, "m")}` : known(fix.hdop) && `HDOP ${fixed(fix.hdop, 1)}`;
+  const error = known(fix.error_m) ? `±${fix.error_m < 1 ? fixed(100 * fix.error_m, 0, "cm") : fixed(fix.error_m, 1, "m")}` : known(fix.hdop) && `HDOP ${fixed(fix.hdop, 1)}`;
   const satellites = known(fix.satellites) && `${fix.satellites} sats`;
-  const rest = phone.matches ? [satellites, age] : [error, satellites, figures(vitals.rate_hz, 2, "Hz"), age];
+  const rest = phone.matches ? [satellites, age] : [error, satellites, fixed(vitals.rate_hz, 0, "Hz"), age];
   return [capital(String(fix.name)), joined(...rest)];
 }
 
@@ -56,8 +56,8 @@ function instrument(name, vitals, status) {
 
 function accuracy({ review }) {
   const { field_nt: field, gradient_nt_m: gradient } = review.accuracy ?? {};
-  const tile = { name: "accuracy", title: "Accuracy", lesser: true, level: "idle" };
-  if (!known(field)) return { ...tile, value: phone.matches ? "no repeats" : NONE, rest: "repeat or cross a line" };
+  const tile = { name: "accuracy", title: phone.matches ? "Acc." : "Accuracy", lesser: true, level: "idle" };
+  if (!known(field)) return { ...tile, value: NONE, rest: "repeat or cross a line" };
   const rest = known(gradient) ? `gradient ±${figures(gradient, 2, "nT/m")}` : "from repeats and crossings";
   return { ...tile, level: "good", value: `±${figures(field, 2, "nT")}`, rest };
 }
@@ -77,7 +77,9 @@ function describe() {
   const instruments = Object.entries(last.instruments ?? {}).filter(([name, vitals]) => name !== "buttons" || vitals.connected === false);
   const magnetic = sheet.readings.count > 0 || sheet.settings.gradiometer;
   const tiles = [...instruments.map(([name, vitals]) => instrument(name, vitals, last)), magnetic && accuracy(sheet), disk(last)];
-  return tiles.filter(Boolean).map((tile) => (status ? tile : { ...tile, level: "idle", value: NONE, rest: "" }));
+  const shown = tiles.filter(Boolean).map((tile) => (status ? tile : { ...tile, level: "idle", value: NONE, rest: "" }));
+  const crew = { name: "crew", title: "Crew", lesser: true, level: "idle", value: sheet.name, rest: status?.line ? `on line ${status.line}` : "" };
+  return store.mode === "hub" ? [crew, ...shown] : shown;
 }
 
 export function drawTiles() {

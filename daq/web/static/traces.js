@@ -16,7 +16,10 @@ const TICKS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 
 const MIN_SPAN = 2;
 const PAD = 7;
 
-let windowIndex = 0;
+let presses = 0;
+
+/** A finished survey opens on the whole day. */
+const chosenWindow = () => WINDOWS[(presses + (store.mode === "view" ? 3 : 0)) % WINDOWS.length];
 
 export function startTraces() {
   for (const strip of STRIPS) {
@@ -26,7 +29,7 @@ export function startTraces() {
     strip.node.style.setProperty("--colour", strip.colour);
     $("strips").append(strip.node);
   }
-  $("window").addEventListener("click", () => (windowIndex = (windowIndex + 1) % WINDOWS.length));
+  $("window").addEventListener("click", () => presses++);
 }
 
 /** The stretch of the survey clock on show. Live, it ends now, so that silence leaves a blank. */
@@ -36,7 +39,7 @@ function timeSpan({ readings, base }) {
   const ends = [readings.last("clock_s") + (status?.reading?.age_s ?? 0), base.last("clock_s") + (status?.base?.age_s ?? 0)];
   const lastS = Math.max(...ends.filter(known));
   if (!known(lastS)) return null;
-  const wanted = WINDOWS[windowIndex][1];
+  const wanted = chosenWindow()[1];
   const lengthS = known(wanted) ? wanted : Math.max(known(firstS) ? lastS - firstS : 0, 60);
   const backS = store.mode === "view" ? (1 - $("scroll").value) * Math.max(lastS - firstS - lengthS, 0) : 0;
   return { startS: lastS - backS - lengthS, endS: lastS - backS, lengthS };
@@ -150,8 +153,8 @@ function drawAxis(sheet, span, marks) {
 
 export function drawTraces() {
   const { sheet } = store;
-  set("window", { text: `↔ ${WINDOWS[windowIndex][0]}` });
-  set("scroll", { hidden: store.mode !== "view" });
+  set("window", { text: `↔ ${chosenWindow()[0]}` });
+  set("scroll", { hidden: store.mode !== "view", disabled: !known(chosenWindow()[1]) });
   // A strip with nothing to show gives its room to the others.
   const hasBase = sheet.base.count > 0 || sheet.settings.base;
   const wanted = [true, hasBase, sheet.has.has("gradient_nt_m"), hasBase];
