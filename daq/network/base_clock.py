@@ -10,8 +10,6 @@ from daq.pipeline.timing import describe_offset
 
 #: Two computers' crystals part by less than this.
 DRIFT = 200e-6
-#: A run of the rover takes samples from this long before its start, to bracket its first reading.
-LEAD_IN_S = 120.0
 
 
 class _Measured(NamedTuple):
@@ -39,7 +37,7 @@ class BaseClock:
         self._context = context
         #: By the base's file and run, and then by the index of the rover's run.
         self._measured: dict[tuple[str, float], dict[int, _Measured]] = {}
-        #: For each of the rover's earlier runs, the time of its last reading.
+        #: For each of the rover's earlier runs that had readings, the time of the last.
         self.ends_s: dict[int, float] = {}
         self._noted_s = math.inf
 
@@ -66,18 +64,27 @@ class BaseClock:
         return present_s - self._measured[page.file, page.run_s][run].offset_s
 
     def place(self, page: BasePage, time_s: float) -> Place | None:
-        """Return nothing for a time that a clock which was set back has swallowed."""
-        end_s = math.inf
-        for run in reversed(range(len(self._context.runs_s))):
-            offset_s, sure = self._offset_s(page, run)
-            start_s = self._context.runs_s[run]
-            ended_s = self.ends_s.get(run - 1, -math.inf)
-            start_s = max(start_s - LEAD_IN_S, (ended_s + start_s) / 2) if run else -math.inf
-            if time_s + offset_s >= start_s:
-                inside = time_s + offset_s < end_s + 1
-                return Place(time_s + offset_s, run, offset_s, sure) if inside else None
-            end_s = start_s
-        return None
+        """Put a sample on the clock of the rover's run that it is nearest to.
+
+        Return nothing for a time that a laptop's clock which was set back has swallowed.
+        """
+        runs_s = self._context.runs_s
+        later = self._in_run(page, time_s, len(runs_s) - 1)
+        for run, ended_s in reversed(self.ends_s.items()):
+            if (early_s := runs_s[later.run] - later.clock_s) <= 0:
+                break
+            earlier = self._in_run(page, time_s, run)
+            between_s = (ended_s + runs_s[later.run]) / 2
+            if early_s < earlier.clock_s - ended_s:
+                return later if later.clock_s > between_s - 1 else None
+            if earlier.clock_s > between_s + 1:
+                return None
+            later = earlier
+        return later
+
+    def _in_run(self, page: BasePage, time_s: float, run: int) -> Place:
+        offset_s, sure = self._offset_s(page, run)
+        return Place(time_s + offset_s, run, offset_s, sure)
 
     def _offset_s(self, page: BasePage, run: int) -> tuple[float, bool]:
         known, shift_s, sure = self._measured.get((page.file, page.samples_run_s)), 0.0, True

@@ -1,6 +1,8 @@
 """The base's side of a distant base: pages of its samples, as they come and when asked for."""
 
 import asyncio
+import math
+import time
 from bisect import bisect_right
 from collections import deque
 from itertools import takewhile
@@ -16,6 +18,7 @@ from daq.survey import Survey
 _JUDGED = int(Flag.SPIKE | Flag.FROZEN)
 #: The newest samples come from memory, so that they go out even while the disk fails.
 _RECENT = 20_000
+FIRST_SAMPLE_S = 300.0
 _AFTER = "SELECT * FROM base WHERE clock_s > ? ORDER BY clock_s LIMIT ?"
 
 
@@ -29,6 +32,7 @@ class BaseFeed:
         self.newest_s = self._older_s = session.pipeline.magnetics.corrector.newest_s or 0.0
         self.news = asyncio.Event()
         self._runs: list[Run] = []
+        self._runs_read_s = -math.inf
 
     def take(self, event: Event) -> None:
         if isinstance(event, BaseReading) and event.clock_s > self.newest_s:
@@ -37,6 +41,19 @@ class BaseFeed:
             if len(self._recent) > _RECENT:
                 self._older_s = self._recent.popleft().clock_s
             self.news.set()
+
+    def can_answer(self, request: BaseRequest) -> bool:
+        """Earlier runs are placed by this one's first samples, so those are waited for."""
+        context = self._context
+        start_s = request.since_s if request.after_s is None else request.after_s
+        if len(context.runs_s) == 1 or start_s >= context.run_start_s:
+            return True
+        waited_s = self._session.clock.now() - context.run_start_s
+        return self._run_has_samples or waited_s > FIRST_SAMPLE_S
+
+    @property
+    def _run_has_samples(self) -> bool:
+        return bool(self._recent) or self._older_s >= self._context.run_start_s
 
     async def answer(self, request: BaseRequest) -> BasePage:
         if request.after_s is not None:
@@ -89,21 +106,20 @@ class BaseFeed:
     async def _shift_s(self, run_s: float) -> float | None:
         runs = await self._known_runs()
         starts_s = [run.start_s for run in runs]
-        if starts_s[-1] != self._context.run_start_s:
+        if run_s not in starts_s or starts_s[-1] != self._context.run_start_s:
             return None
         return shift_s(runs, starts_s.index(run_s), len(runs) - 1)
 
     async def _known_runs(self) -> list[Run]:
-        """They are read again until the present one, with its first samples, is among them."""
 
         def read() -> list[Run]:
             with Survey(self._session.path) as survey:
                 return read_runs(survey)
 
-        if not self._runs or self._runs[-1].start_s != self._context.run_start_s:
-            if self._recent and not self._session.store.error:
+        if time.monotonic() - self._runs_read_s > 5.0:
+            if not self._session.store.error:
                 await self._session.store.written()
-            self._runs = await asyncio.to_thread(read)
+            self._runs, self._runs_read_s = await asyncio.to_thread(read), time.monotonic()
         return self._runs
 
 

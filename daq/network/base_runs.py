@@ -12,6 +12,9 @@ from daq import journal
 from daq.survey import Survey
 from daq.timeline import DAY_S, within_half_a_day
 
+#: A computer that agrees with the instrument to this across a restart has kept the date, too.
+KEPT_TIME_S = 30.0
+
 
 class Run(NamedTuple):
     """One run's base samples have ids from `first_id`, and times up to `last_s`."""
@@ -26,7 +29,11 @@ class Run(NamedTuple):
     utc_offset_s: float | None
 
 
-_SAMPLES = "FROM base WHERE clock_s > :start - 86400 AND arrival_s >= :start AND arrival_s < :end"
+# The first condition only lets the index be used.
+_SAMPLES = (
+    "FROM base WHERE clock_s BETWEEN :start - 86400 AND :end + 86400 "
+    "AND arrival_s >= :start AND arrival_s < :end"
+)
 _LEAD = (
     f"SELECT instrument_s - clock_s {_SAMPLES} AND instrument_s IS NOT NULL "
     f"AND flags & {Flag.TIME_UNCERTAIN:d} = 0 ORDER BY clock_s {{}} LIMIT 5"
@@ -68,8 +75,10 @@ def shift_s(runs: list[Run], earlier: int, later: int) -> float | None:
             total_s += old.utc_offset_s - new.utc_offset_s
         elif old.leads_s and new.leads_s:
             step_s = within_half_a_day(old.leads_s[1] - new.leads_s[0])
-            # A stamp has no date, but one run ends before the next begins.
-            total_s += step_s - DAY_S * (old.last_s + step_s > new.first_s + 1)
+            if abs(step_s) > KEPT_TIME_S:
+                # A stamp has no date: the one run is taken to end in the day before the next.
+                step_s += (new.first_s + 1 - old.last_s - step_s) // DAY_S * DAY_S
+            total_s += step_s
         else:
             return None
     return total_s

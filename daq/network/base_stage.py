@@ -6,7 +6,7 @@ from config.flags import FIELD_RANGE_NT, Flag
 from daq import journal
 from daq.events import Heard, Record, Span
 from daq.journal import Entry
-from daq.network.base_clock import LEAD_IN_S, BaseClock, Place
+from daq.network.base_clock import BaseClock, Place
 from daq.network.messages import BasePage, Sample, Unusable, parse
 from daq.pipeline.context import Context
 from daq.pipeline.magnetics import Magnetics
@@ -16,6 +16,8 @@ from daq.timeline import within_half_a_day
 OVERSIZED = "oversized"
 #: Real seconds of silence from one base file after which another of the same name is taken.
 HANDOVER_S = 5.0
+#: Samples are asked for from this long before the start, to bracket the first reading.
+LEAD_IN_S = 120.0
 #: The flags that a base's sensor and clock can earn.
 _SAMPLE_FLAGS = (1 << 10) - 1 | int(Flag.MANUAL)
 
@@ -35,6 +37,7 @@ class DistantBase:
         self.behind = False
         self._rival: tuple[str, float] | None = None
         self._last: Place | None = None
+        self._newest: tuple[str, float | None] | None = None
         self._lead_s = math.inf
         self._told: set[str] = set()
 
@@ -98,11 +101,8 @@ class DistantBase:
             self._corrector.set_datum(arrival_s, page.datum_nt, "as the base station has it")
 
     def _add(self, page: BasePage, sample: Sample, arrival_s: float) -> None:
-        context, newest_s = self._context, self._corrector.newest_s
         place = self.clock.place(page, sample.time_s)
-        # A typed-in reading, or another file of the base, may have covered its time.
-        slack_s = context.settings.clock.slack_s(1.0, real_s=0.5)
-        if place is None or (newest_s is not None and place.clock_s < newest_s - slack_s):
+        if place is None or self._is_covered(place.clock_s, page.file):
             return
         flags = sample.flags & _SAMPLE_FLAGS | (0 if place.sure else Flag.TIME_UNCERTAIN)
         if not FIELD_RANGE_NT[0] <= sample.field_nt <= FIELD_RANGE_NT[1] and not sample.flags:
@@ -116,8 +116,18 @@ class DistantBase:
             signal=sample.signal,
             flags=flags,
         )
+        self._newest = page.file, self._corrector.newest_s
         if sample.instrument_s is not None and not flags & Flag.TIME_UNCERTAIN and not page.more:
             self._note_instrument_clock(sample.instrument_s, place.clock_s)
+
+    def _is_covered(self, clock_s: float, file: str) -> bool:
+        """Whether a typed-in reading, or another file of the base, is later than this."""
+        newest_s = self._corrector.newest_s
+        if newest_s is None:
+            return False
+        # After one of its own, a sample is early only because the offset has been bettered.
+        slack_s = self._context.settings.clock.slack_s(1.0, real_s=1.0)
+        return clock_s < newest_s - slack_s * (self._newest == (file, newest_s))
 
     def _doubt_the_readings_before(self, place: Place) -> None:
         last, self._last = self._last, place
@@ -153,5 +163,6 @@ def distant_base(context: Context) -> DistantBase:
         context.memory["distant_base"] = DistantBase(context)
         magnetics.corrector.break_record()
     stage: DistantBase = context.memory["distant_base"]
-    stage.clock.ends_s[len(context.runs_s) - 2] = magnetics.newest_s
+    if len(context.runs_s) > 1 and magnetics.newest_s >= context.runs_s[-2]:
+        stage.clock.ends_s[len(context.runs_s) - 2] = magnetics.newest_s
     return stage

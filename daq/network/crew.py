@@ -61,8 +61,7 @@ class Crew:
     def take(self, page: JournalPage) -> None:
         try:
             if not self.diverged and self.replica.take(page):
-                self.length = page.journal
-                self.asked_s = -math.inf if page.entries else self.asked_s
+                self.length, self.asked_s = page.journal, -math.inf
         except Diverged:
             self.diverged = True
 

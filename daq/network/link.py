@@ -16,6 +16,7 @@ from config.errors import InputError
 from config.network import MqttSettings
 
 KEEPALIVE_S = 10
+ANSWER_S = 5.0
 RETRY_S = (0.1, 2.0)
 #: How long a closing program spends on its last messages.
 FAREWELL_S = 3.0
@@ -72,7 +73,7 @@ class Link(ABC):
         task = asyncio.current_task()
         assert task is not None
         cancels = task.cancelling()
-        await self._client.publish(topic, payload, retain=retain)
+        await self._client.publish(topic, payload, retain=retain, timeout=2 * KEEPALIVE_S)
         if task.cancelling() > cancels:  # Before Python 3.12, wait_for can swallow one.
             raise asyncio.CancelledError
 
@@ -106,7 +107,7 @@ class Link(ABC):
             identifier=f"geodaq{self.client_id}",
             will=aiomqtt.Will(*self.will, retain=True) if self.will else None,
             keepalive=KEEPALIVE_S,
-            timeout=2 * KEEPALIVE_S,
+            timeout=ANSWER_S,
             tls_context=tls,
             max_queued_incoming_messages=500,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -143,4 +144,6 @@ class Link(ABC):
             return f"the certificate of {where} is not trusted ({detail}); check ca_file and host"
         if "ssl" in text:
             return f"the broker at {where} does not speak TLS; check port and tls"
+        if "operation timed out" in text:
+            return f"the broker at {where} does not answer; if it never did, check port and tls"
         return f"the broker at {where} cannot be reached"

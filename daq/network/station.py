@@ -130,7 +130,7 @@ class _Station(Link):
                 request = self._requests.pop(next(iter(self._requests)))
                 if isinstance(request, JournalRequest):
                     await self._send_journal(request)
-                elif self._feed:
+                elif self._feed and self._feed.can_answer(request):
                     page = await self._feed.answer(request)
                     await self.send(self._topics(topics.BASE, request.client), page.encode())
 
