@@ -12,7 +12,6 @@ from processing.formats.grids import grid_writer
 from processing.formats.output import check_output, write_output
 from processing.formats.target_list import target_rows, target_writer
 from processing.magnetics.mapping.pipeline import SurveyMap
-from processing.magnetics.mapping.targets import find_targets
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,8 @@ class Products:
 
 def listed_targets(survey: SurveyMap, report: Progress) -> list[dict[str, Any]]:
     """Pick the targets, and say what the list lacks."""
+    from processing.magnetics.mapping.targets import find_targets
+
     targets, untried = find_targets(survey, lambda share: report(0.7 + 0.2 * share, "targets"))
     if untried:
         report.say(

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from config.errors import InputError
 from processing.formats.output import csv_lines, json_text
 from processing.magnetics.frame import MapFrame
-from processing.magnetics.mapping.targets import Target
+
+if TYPE_CHECKING:
+    from processing.magnetics.mapping.targets import Target
 
 Rows = list[dict[str, Any]]
 
@@ -27,7 +29,7 @@ _NUMBERS = {
 _COLUMNS = ("target", *_NUMBERS, "amplitude_unit")
 
 
-def target_rows(targets: Sequence[Target], *, crs: str | None, unit: str) -> Rows:
+def target_rows(targets: Sequence["Target"], *, crs: str | None, unit: str) -> Rows:
     """Number the targets from 1. What cannot be had is None."""
     frame = MapFrame(crs) if crs else None
     rows = []

@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 
 from config.flags import BAD_VALUE, SET_ASIDE, Flag
 from processing.magnetics.readings import Floats, MagReadings
+from processing.magnetics.spacing import line_spacing_m
 
 Rows = NDArray[np.int64]
 
@@ -117,8 +118,6 @@ def find_pairs(x_m: Floats, y_m: Floats, *, tolerance_m: float | None = None) ->
         return _pairs(x_m, y_m, np.empty((0, 3)))
     step_m = usual_step_m(steps)
     if tolerance_m is None:
-        from processing.magnetics.gridding import line_spacing_m
-
         spacing_m = line_spacing_m(points[:, 0], points[:, 1])
         # One line walked twice has no spacing but its own wander.
         single = not np.ptp(points, axis=0).max() < 1e4 * spacing_m or _is_one_line(points, step_m)
@@ -127,8 +126,9 @@ def find_pairs(x_m: Floats, y_m: Floats, *, tolerance_m: float | None = None) ->
     cells = np.floor(points / (step_m / 2))
     moved = np.r_[True, (cells[1:] != cells[:-1]).any(axis=1)]
     track = _Track(points[moved], rows[moved], step_m, tolerance_m)
-    found = [track.pairs(start) for start in range(0, len(track.rows), _CHUNK)]
-    return _pairs(x_m, y_m, np.concatenate(found))
+    again = track.back_again()
+    chunks = np.array_split(again, len(again) // _CHUNK + 1)
+    return _pairs(x_m, y_m, np.concatenate([track.pairs(chunk) for chunk in chunks]))
 
 
 def usual_step_m(steps_m: Floats) -> float:
@@ -190,12 +190,27 @@ class _Track:
         heading = total[np.minimum(index + 3, index[-1])] - total[np.maximum(index - 4, 0)]
         self.heading = heading / np.maximum(np.hypot(*heading.T), 1e-12)[:, None]
 
-    def pairs(self, start: int) -> Floats:
-        """Return rows of (first, second, is a crossing) for one chunk of later points."""
-        middles = self.tree.data[start : start + _CHUNK]
+    def back_again(self) -> Rows:
+        """Return the segments that may be near an earlier visit, which spares searching the rest.
+
+        Two points within reach share a cell of twice that size in one of four staggered meshes.
+        """
+        again = np.zeros(len(self.rows), dtype=bool)
+        halves = np.floor(np.clip(self.tree.data / self.reach_m, -1e9, 1e9)).astype(np.int64)
+        for east, north in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            cell = ((halves[:, 0] + east) >> 1 << 31) + ((halves[:, 1] + north) >> 1)
+            entered = np.r_[True, cell[1:] != cell[:-1]]
+            _, first, which = np.unique(cell[entered], return_index=True, return_inverse=True)
+            first_visit_m = self.walked[entered][first][which][np.cumsum(entered) - 1]
+            again |= self.walked - first_visit_m > self.apart_m
+        return np.flatnonzero(again)
+
+    def pairs(self, segments: Rows) -> Floats:
+        """Return rows of (first, second, is a crossing) for some of the later points."""
+        middles = self.tree.data[segments]
         _, near = self.tree.query(middles, k=_NEIGHBOURS, distance_upper_bound=self.reach_m)
-        later, slot = np.nonzero(near < start + np.arange(len(middles))[:, None])
-        earlier, later = near[later, slot], later + start
+        later, slot = np.nonzero(near < segments[:, None])
+        earlier, later = near[later, slot], segments[later]
         apart = self.walked[later] - self.walked[earlier] > self.apart_m
         earlier, later = earlier[apart], later[apart]
         steep = np.abs(_cross(self.heading[earlier], self.heading[later])) > _MIN_CROSSING_SINE

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, sparse
-from scipy.spatial import Delaunay, QhullError
 
 from config.errors import InputError
 from processing.magnetics.grid import Grid
 from processing.magnetics.readings import Floats
+from processing.magnetics.spacing import line_spacing_m
 
 Singles = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -25,13 +25,12 @@ MAX_CELLS = 30_000_000
 CELLS_PER_SPACING = 4
 
 # Against a weight of 1 for each cell that holds readings.
-_STIFFNESS = 0.0015
+_STIFFNESS = 0.003
 # Slope counts as much as curvature over this many line spacings. It calms overshoot in gaps.
 _TENSION_SPACINGS = 1.5
 # The change of curvature counts too, since a field is smoother than a bent plate.
 _SMOOTHNESS = 0.3
 _FINEST_ITERATIONS = 24
-_SPACING_SAMPLE = 3000
 
 
 class _Blocks(NamedTuple):
@@ -40,52 +39,6 @@ class _Blocks(NamedTuple):
     column: Floats
     row: Floats
     value: Floats
-
-
-def line_spacing_m(x_m: Floats, y_m: Floats) -> float:
-    """Return the usual distance between lines, or between stations, from positions alone.
-
-    It is NaN if the points cover no area. Their order does not matter.
-    """
-    points = np.column_stack([x_m - np.median(x_m), y_m - np.median(y_m)])
-    spacing = math.nan
-    for _ in range(12):
-        size = float(np.max(np.ptp(np.percentile(points, [1, 99], axis=0), axis=0)))
-        if not size > 0:
-            break
-        block = size / 400
-        while len(sample := _thinned(points, block)) > _SPACING_SAMPLE:
-            block *= max(1.3, math.sqrt(len(sample) / _SPACING_SAMPLE))
-        found = _triangle_span(sample)
-        spacing = found if math.isfinite(found) else spacing
-        if not found < 5 * block or len(sample) > 0.9 * len(points):
-            break
-        # Thinning has blurred the lines together, so look closely at the middle.
-        offset = np.abs(points - points[np.argmin(np.abs(points).sum(axis=1))]).max(axis=1)
-        points = points[offset <= max(np.quantile(offset, 0.15), 0.0)]
-        points = points - np.median(points, axis=0)
-    return spacing
-
-
-def _thinned(points: Floats, block: float) -> Floats:
-    cells = np.floor(np.clip(points / block, -1e9, 1e9)).astype(np.int64)
-    key = cells[:, 0] * (1 << 31) + cells[:, 1]
-    moved = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
-    return points[moved[np.unique(key[moved], return_index=True)[1]]]
-
-
-def _triangle_span(points: Floats) -> float:
-    """Triangles join neighbouring lines: return their usual length.
-
-    Weighing each by its size discounts the slivers of a wandering line, yet lets no hole decide.
-    """
-    try:
-        corners = points[Delaunay(points).simplices]
-    except (QhullError, ValueError):
-        return math.nan
-    sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1)
-    size = np.sqrt(sides[:, 0] * sides[:, 1])
-    return float(np.quantile(sides[:, 1], 0.4, weights=size, method="inverted_cdf"))
 
 
 def round_length_m(length_m: float) -> float:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.ndimage import zoom
 
 from processing.magnetics.mapping import robust
 from processing.magnetics.mapping.points import Outcome, Points
@@ -13,7 +13,7 @@ from processing.magnetics.readings import Floats
 
 _LONGEST_LAG_M = 2.5
 _MAX_SHIFT_STATIONS = 60
-_MAX_ROWS = 250_000
+_MAX_ROWS = 100_000
 _LEAST_CORRELATION = 0.15
 _RESAMPLES = 60
 
@@ -28,7 +28,7 @@ def remove_lag(points: Points, track: Track, *, lag_m: float | None) -> Outcome:
             return Outcome(points, estimate)
         lag_m, error_m = estimate
         found["error_m"] = error_m
-        how = f"± {error_m:.2f} m"
+        how = f"± {max(error_m, 0.01):.2f} m"
         if abs(lag_m) < max(3 * error_m, 0.005):
             return Outcome(points, f"none that is significant ({lag_m:+.2f} {how})")
     if not track.count:
@@ -85,5 +85,6 @@ def _estimate(ladder: Ladder, track: Track) -> tuple[float, float] | str:
 
 def _peaks(shifts: robust.Ints, curves: Floats) -> Floats:
     fine = np.linspace(shifts[0], shifts[-1], 50 * (len(shifts) - 1) + 1)
-    peaks: Floats = fine[np.argmax(CubicSpline(shifts, curves, axis=1)(fine), axis=1)]
+    splines = (zoom(curve, len(fine) / len(shifts), mode="nearest") for curve in curves)
+    peaks: Floats = fine[[np.argmax(spline) for spline in splines]]
     return peaks

@@ -58,7 +58,7 @@ def colour_scale(grid: Grid, recipe: Recipe) -> Scale:
     # Over plain ground the scatter is only noise, which must stay faint beside the anomalies.
     reach = min(nearly_all, max(4 * scatter, most, 3.0))
     middle = 0.0 if abs(middle) < max(reach, recipe.clip or 0) / 2 else middle
-    if not recipe.clip and colours != "gray_r" and not middle and nearly_all > 3 * reach:
+    if not recipe.clip and colours != "gray_r" and not middle and nearly_all > 1.3 * reach:
         return Scale(colours, (-nearly_all, nearly_all), knee=max(2 * scatter, reach / 3))
     reach = recipe.clip or reach
     return Scale(colours, (middle - reach, middle + reach))

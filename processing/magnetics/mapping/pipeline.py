@@ -11,7 +11,7 @@ from processing.magnetics import igrf
 from processing.magnetics.crossings import usual_step_m
 from processing.magnetics.frame import MapFrame
 from processing.magnetics.grid import Grid
-from processing.magnetics.gridding import grid_points, line_spacing_m
+from processing.magnetics.gridding import grid_points
 from processing.magnetics.mapping import levelling, robust, spikes, stripes, transforms, trend
 from processing.magnetics.mapping.lag import remove_lag
 from processing.magnetics.mapping.points import Outcome, Points
@@ -20,6 +20,7 @@ from processing.magnetics.mapping.robust import Ints
 from processing.magnetics.mapping.selection import chosen_quantity, on_map, select
 from processing.magnetics.mapping.track import Track, find_track
 from processing.magnetics.readings import MagReadings
+from processing.magnetics.spacing import line_spacing_m
 
 _IGRF_FROM_M = 500.0
 _NAMES = {"field": "Total field", "upper": "Upper sensor's field", "gradient": "Vertical gradient"}

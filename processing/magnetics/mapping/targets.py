@@ -7,7 +7,7 @@ spread of its eigenvalues is the moment.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -106,14 +106,22 @@ def _peaks(survey: SurveyMap, weakest: float) -> Floats:
     depth = np.sqrt(6 * height / np.maximum(curvature, 1e-12))
     depth = np.clip(depth, grid.cell_m, 10 * survey.track.spacing_m)
     peaks = np.column_stack([grid.x_m[columns], grid.y_m[rows], depth])
-    worth = (height * depth > weakest) & ~_on_a_ridge(analytic, peaks, height)
+    worth = (height * depth > weakest) & ~_on_a_ridge(analytic, peaks, height, (0.75, 1.5))
+    # Lines that cut a pipe at a slant turn it into beads, which this joins up again.
+    crests = replace(
+        analytic, values=ndimage.maximum_filter(np.nan_to_num(analytic.values), across // 2 | 1)
+    )
+    crests.values[np.isnan(analytic.values)] = np.nan
+    peaks_apart = np.c_[peaks[:, :2], np.maximum(depth, survey.track.spacing_m)]
+    worth &= ~_on_a_ridge(crests, peaks_apart, height, (1.5, 2.5, 3.5))
     return peaks[worth][np.argsort(-(height * depth)[worth])]
 
 
-def _on_a_ridge(signal: Grid, peaks: Floats, height: Floats) -> Mask:
+def _on_a_ridge(signal: Grid, peaks: Floats, height: Floats, depths: tuple[float, ...]) -> Mask:
     """Over a pipe or a ditch the signal stays high in two opposite directions."""
-    turns = np.exp(1j * np.linspace(0, np.pi, 18, endpoint=False))
-    offsets = np.multiply.outer(np.multiply.outer([-1.5, -0.75, 0.75, 1.5], turns), peaks[:, 2])
+    turns = np.exp(1j * np.linspace(0, np.pi, 36, endpoint=False))
+    sides = np.sort([*depths, *np.negative(depths)])
+    offsets = np.multiply.outer(np.multiply.outer(sides, turns), peaks[:, 2])
     around = signal.sample(peaks[:, 0] + offsets.real, peaks[:, 1] + offsets.imag)
     high, known = around > 0.6 * height, np.isfinite(around)
     ridge: Mask = ((high | ~known).all(axis=0) & (high[0] | high[-1])).any(axis=0)

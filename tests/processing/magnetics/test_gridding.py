@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import CloughTocher2DInterpolator
 
 from config.errors import InputError
-from processing.magnetics.gridding import grid_points, line_spacing_m
+from processing.magnetics.gridding import grid_points
+from processing.magnetics.spacing import line_spacing_m
 from tests.processing.magnetics.mapping.ground import Ground, zigzag
 
 
@@ -56,6 +57,13 @@ def test_the_line_spacing_is_found_in_any_order_and_direction(lines, length_m, s
     turned = (x + random.normal(0, 0.02 * spacing_m, len(x)) + 1j * y) * np.exp(0.5j)
     random.shuffle(turned)
     assert line_spacing_m(turned.real, turned.imag) == pytest.approx(spacing_m, rel=0.1)
+
+
+@pytest.mark.parametrize(("spacing_m", "step_m"), [(1.0, 0.1), (5.0, 0.1), (5.0, 5.0)])
+def test_scattered_fixes_do_not_hide_the_line_spacing(spacing_m, step_m):
+    x, y, *_ = zigzag(20, 20 * spacing_m, spacing_m, step_m)
+    east, north = np.random.default_rng(2).normal(0, 0.15 * spacing_m, (2, len(x)))
+    assert line_spacing_m(x + east, y + north) == pytest.approx(spacing_m, rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The report for the client: one HTML page that needs nothing else."""
