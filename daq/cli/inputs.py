@@ -106,6 +106,7 @@ def _open(
 
     with Survey(path) as survey, survey.snapshot():
         readings = survey.base() if base else survey.mag()
+        notes = tuple(survey.warnings)
         heading_nt = None if base else survey.heading_nt()
     if not len(readings):
         what = "base record" if base else "rover readings"
@@ -114,6 +115,7 @@ def _open(
         path=path,
         format=SURVEY_FORMAT,
         readings=readings,
+        notes=notes,
         is_base=base,
         heading_nt=heading_nt,
         zone_s=0.0,

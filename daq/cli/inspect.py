@@ -41,10 +41,15 @@ def _describe_survey(path: Path) -> dict[str, Any]:
 
     with Survey(path) as survey, survey.snapshot():
         rover, base, soundings = survey.mag(), survey.base(), survey.records("sounding")
+        notes = tuple(survey.warnings)
         own = {"name": survey.settings.survey.name, "datum_nt": survey.datum_nt}
     readings = rover if len(rover) else base
     file = MagFile(
-        path=path, format=inputs.SURVEY_FORMAT, readings=readings, is_base=readings is base
+        path=path,
+        format=inputs.SURVEY_FORMAT,
+        readings=readings,
+        notes=notes,
+        is_base=readings is base,
     )
     facts = summarise(file) | own | {"base_readings": len(base), "soundings": len(soundings)}
     if soundings and not len(readings):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from config.flags import Flag
-from processing.formats import magfile, times
+from processing.formats import dumps, judging, times
 from processing.formats.cells import Rejected
 from processing.formats.magfile import Dating, MagFile, Source
 from processing.formats.text import quoted
@@ -15,7 +15,7 @@ from processing.magnetics.readings import MagReadings
 FORMAT = "geometrics-g856"
 
 _ROW = re.compile(
-    r"\*? ?(\d{1,3}) (\d{1,3}) (\d{1,6}) \d{1,5}( ?\? ?| )([\d?]{6}|1\d{6}|\d{5,6}\.\d)"
+    r"\*? ?(\d{1,3}) (\d{1,3}) (\d{1,6}) \d{1,5}( ?\? ?| \* | )([\d?]{6}|1\d{6}|\d{5}|\d{5,6}\.\d)"
 )
 
 
@@ -24,19 +24,22 @@ def _match(line: str) -> re.Match[str] | None:
 
 
 def recognise(top: list[str]) -> bool:
-    lines = [line for line in magfile.blank_separated("\n".join(top)).split("\n") if line.strip()]
-    named = bool(lines) and len(re.findall(r"[A-Za-z]+", lines[0])) == len(lines[0].split()) == 5
-    return not named and 2 * sum(bool(_match(line)) for line in lines) > len(lines)
+    lines = [line for line in dumps.blank_separated("\n".join(top)).split("\n") if line.strip()]
+    return 2 * sum(bool(_match(line)) for line in lines) > len(lines)
 
 
 def parse(source: Source) -> MagFile:
     rows = []
-    for number, line in enumerate(magfile.blank_separated(source.text).split("\n"), start=1):
+    for number, line in enumerate(dumps.blank_separated(source.text).split("\n"), start=1):
         if (found := _match(line)) and 1 <= int(found[2]) <= 366:
             name, day, clock, mark, digits = found.groups()
-            value = np.nan if "?" in digits else float(digits) / (1 if "." in digits else 10)
+            value = (
+                np.nan
+                if "?" in digits
+                else float(digits) / (1 if "." in digits or len(digits) == 5 else 10)
+            )
             rows.append((number, int(name), int(day), int(clock), "?" in mark + digits, value))
-        elif line.strip():
+        elif line.strip() and (rows or not re.match(r"\W*[A-Za-z]{3}", line)):  # Not a title.
             reason = f"{quoted(line)} is not a line, day, time, station and field"
             source.rejected.append(Rejected(number, reason))
     source.require_rows(len(rows))
@@ -50,9 +53,9 @@ def parse(source: Source) -> MagFile:
         flags=queried * int(Flag.LOW_QUALITY),
     )
     source.note_rows(lines[queried > 0], "marked '?' by the instrument, flagged low_quality")
-    magfile.judge_fields(source, readings, lines)
-    magfile.judge_times(source, readings, lines, in_order=True)
-    is_base = bool(np.ptp(names) == 0) and magfile.stands_still(readings)
+    judging.judge_fields(source, readings, lines)
+    judging.judge_times(source, readings, lines, in_order=True)
+    is_base = bool(np.ptp(names) == 0) and judging.stands_still(readings)
     if not is_base:
         readings = replace(readings, line=names.astype(int).astype(str).astype(object))
     return MagFile(

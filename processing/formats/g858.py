@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from config.flags import Flag
 from config.nmea import Dated, Fix
-from processing.formats import cells, magfile, places, times
+from processing.formats import cells, dating, dumps, judging, places, times
 from processing.formats.cells import Ints, Mask, Rejected, Texts
 from processing.formats.magfile import Dating, MagFile, Source
-from processing.formats.nmea_log import read_sentence
+from processing.formats.nmea_log import sentence_reader
 from processing.formats.times import DAY_S
 from processing.magnetics.readings import Floats, MagReadings
 
@@ -21,7 +22,7 @@ _READING, _MARK, _EVENT, _SERIAL, _START = 0, 3, 6, 21, 99
 _LINE_START, _LINE_END = 36, 5
 _SENTENCE = re.compile(r"\$[^\n*]{0,200}(?:\*\w{0,2})?")
 _RECORD = re.compile(
-    r"\s*(?:[036]\s+(?:[-\d.]+\s+){1,2}|21\s.*\s)\d\d?:\d\d\S*(?: [AP]M)?\s+\d+[-/.]\w+[-/.]\d+\s+\d"
+    r"\s*(?:[036]\s+(?:[-+\d.E]+\s+){1,2}|21\s.*\s)\d\d?:\d\d\S*\s+\d+[-/.]\w+[-/.]\d+\s+\d"
 )
 
 
@@ -34,7 +35,7 @@ class _Marks(NamedTuple):
 
 
 def recognise(top: list[str]) -> bool:
-    text = magfile.blank_separated(_SENTENCE.sub("$", "\n".join(top)))
+    text = dumps.blank_separated(_SENTENCE.sub("$", "\n".join(top)))
     lines = [line[:200] for line in text.split("\n") if line.strip()]
     named = any(re.search(r"(?i)\btime\b.*\bdate\b", line) for line in lines[:5])
     return not named and 2 * sum(bool(_RECORD.match(line)) for line in lines) >= max(len(lines), 1)
@@ -44,22 +45,20 @@ def _take_sentences(source: Source) -> dict[int, str]:
     """Lift the GPS sentences out, and leave two cells in their place, as other records have."""
     if "$" not in source.text:
         return {}
-    found = magfile.marked_lines(source.text, re.compile(rf"\n[^\n$]*({_SENTENCE.pattern})"))
+    found = dumps.marked_lines(source.text, re.compile(rf"\n[^\n$]*({_SENTENCE.pattern})"))
     source.text = _SENTENCE.sub("$ $", source.text)
     return {line: match[1] for line, match in found}
 
 
 def parse(source: Source) -> MagFile:
     sentences = _take_sentences(source)
-    text = magfile.blank_separated(source.text)
-    if " PM" in text or " AM" in text:
-        text = text.replace(" PM", "PM").replace(" AM", "AM")
+    text = dumps.blank_separated(source.text)
     rows = cells.split_rows(text, None, [0, 1, 2, 3, 4, 6, 8], progress=source.progress)
     kinds, first, second, clocks, days, line_cells, code_cells = rows.columns
     kind = cells.to_numbers(kinds)
     single = (kind == _READING) & (np.strings.find(second, ":") > 0)
     days[single], clocks[single], second[single] = clocks[single], second[single], "0"
-    time_s, _ = magfile.dated_times(source, days, clocks, rows.lines, usual="mdy")
+    time_s, _ = dating.dated_times(source, days, clocks, rows.lines, usual="mdy")
     one, two = cells.to_numbers(first), cells.to_numbers(second)
     whole = np.isfinite(time_s + one + two)
     is_reading = (kind == _READING) & whole & (rows.counts + single == 6)
@@ -72,12 +71,12 @@ def parse(source: Source) -> MagFile:
     step = 1 if _oldest_first(time_s[is_reading]) else -1
     picked = np.flatnonzero(is_reading)[::step]
     lines = rows.lines[picked]
-    lower, upper = magfile.two_sensors(source, one[picked], two[picked])
+    lower, upper = judging.two_sensors(source, one[picked], two[picked])
     readings = MagReadings.of(lower, time_s=time_s[picked])
     if upper is not None:
         readings = replace(readings, upper_nt=upper)
-    magfile.judge_fields(source, readings, lines)
-    magfile.judge_times(source, readings, lines, in_order=True)
+    judging.judge_fields(source, readings, lines)
+    judging.judge_times(source, readings, lines, in_order=True)
 
     # An event has a mark's layout. It can start a line, but its X and Y are not a position.
     placed = is_mark & (kind == _MARK)
@@ -91,11 +90,11 @@ def parse(source: Source) -> MagFile:
     file = _follow_gps(source, file, sentences, rows.lines[is_serial], time_s[is_serial])
     if has_places or file.gps_offset_s is not None:
         return replace(file, readings=places.judge_positions(source, file.readings, lines))
-    return replace(file, is_base=magfile.stands_still(readings) and not placed.any())
+    return replace(file, is_base=judging.stands_still(readings) and not placed.any())
 
 
 def _oldest_first(time_s: Floats) -> bool:
-    return magfile.newest_first(-time_s)
+    return judging.newest_first(-time_s)
 
 
 def _marks(
@@ -132,6 +131,7 @@ def _follow_gps(
     """Take positions from the GPS records, and put the instrument's clock right by them."""
     fixes: dict[str, list[tuple[float | None, ...]]] = {"GGA": [], "RMC": []}
     dated_offsets_s = []
+    read_sentence = sentence_reader(source, islice(sentences.values(), 200))
     for line, stamp_s in zip(lines.tolist(), stamps_s.tolist(), strict=True):
         try:
             parts = read_sentence(sentences.get(line, ""))

@@ -8,7 +8,7 @@ import numpy as np
 
 from config.errors import InputError
 from config.flags import BAD_VALUE, Flag
-from processing.formats import cells, magfile
+from processing.formats import cells, dating, dumps, judging, places
 from processing.formats.cells import Rejected
 from processing.formats.magfile import MagFile, Source
 from processing.formats.text import head
@@ -34,7 +34,7 @@ def _elements(column_line: re.Match[str]) -> str:
 
 
 def parse(source: Source) -> MagFile:
-    text = magfile.blank_separated(source.text)
+    text = dumps.blank_separated(source.text)
     top = head(text)
     row, found = next(
         ((n, m) for n, line in enumerate(top) if (m := _COLUMN_LINE.match(line))), (0, None)
@@ -48,12 +48,12 @@ def parse(source: Source) -> MagFile:
         text, None, [0, 1, 3, 4, 5, 6], start=start, first_line=row + 2, progress=source.progress
     )
     days, clocks = map(cells.as_texts, rows.raw[:2])
-    time_s, doubt = magfile.dated_times(source, days, clocks, rows.lines)
+    time_s, doubt = dating.dated_times(source, days, clocks, rows.lines)
     values = np.stack([cells.to_numbers(column) for column in rows.raw[2:]])
     kept = np.isfinite(time_s) & np.isfinite(values).all(axis=0) & (rows.counts == 7)
     # Files of several days are often joined end to end, headers and all.
     headers = (
-        [line for line, _ in magfile.marked_lines(text, re.compile(r"\n[^\n]*\|[ \t]*(?=\n)"))]
+        [line for line, _ in dumps.marked_lines(text, re.compile(r"\n[^\n]*\|[ \t]*(?=\n)"))]
         if not kept.all()
         else []
     )
@@ -66,7 +66,7 @@ def parse(source: Source) -> MagFile:
         _total_field(source, dict(zip(_elements(found), values, strict=True))), time_s=time_s[kept]
     )
     if np.isfinite(readings.field_nt).any():
-        magfile.judge_fields(source, readings, lines)
+        judging.judge_fields(source, readings, lines)
     else:
         readings.flags[:] = Flag.DROPOUT
     _place_station(readings, top[:row])
@@ -85,10 +85,10 @@ def _total_field(source: Source, elements: dict[str, Floats]) -> Floats:
     blank = np.full(len(next(iter(elements.values()))), np.nan)
     axes = next((axes for axes in _VECTORS if set(axes) <= set(elements)), "")
     vector = np.sqrt(np.sum([elements[axis] ** 2 for axis in axes], axis=0)) if axes else blank
-    vector = np.where(magfile.in_range(vector), vector, np.nan)
+    vector = np.where(judging.in_range(vector), vector, np.nan)
     # G is the vector's length less the scalar instrument's reading.
     scalar = elements.get("F", elements.get("S", vector - elements.get("G", blank)))
-    scalar = np.where(magfile.in_range(scalar), scalar, np.nan)
+    scalar = np.where(judging.in_range(scalar), scalar, np.nan)
     both, fill = np.isfinite(scalar + vector), np.isnan(scalar) & np.isfinite(vector)
     if fill.any():
         # The two instruments stand on different piers; their difference must not become a step.
@@ -112,8 +112,7 @@ def _place_station(readings: MagReadings, header: list[str]) -> None:
         for name in ("Latitude", "Longitude")
     ]
     latitude, longitude = (cells.parse_number(match[1]) if match else np.nan for match in found)
-    if abs(latitude) <= 90 and -180 <= longitude <= 360:
-        readings.latitude[:], readings.longitude[:] = latitude, longitude - 360 * (longitude > 180)
+    places.stand_at(readings, latitude, longitude)
 
 
 def iaga_lines(base: MagReadings, station: str = "") -> Iterator[str]:

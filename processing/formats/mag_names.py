@@ -2,7 +2,8 @@
 
 import re
 
-from processing.formats.table import Names
+from processing.formats.cells import split_line
+from processing.formats.table import Names, find_header
 
 
 def _names(plain: str, *patterns: str) -> list[str | re.Pattern[str]]:
@@ -46,6 +47,8 @@ MAG_NAMES: Names = {
     ),
     "base": _names("base_nt basemag basefield"),
     "corrected": _names("corrected_nt cor-nT", r".*\bcorr(?:ected)?\b.*"),
+    "north_south": _names("ns latdir lathem lathemisphere"),
+    "east_west": _names("ew londir longdir lonhem lonhemisphere"),
     "latitude": _names(
         "lat gpslat latitud breite широта", r"(?!.*base).*\b(?:gps)?lat(?:itude)?\b.*"
     ),
@@ -66,3 +69,15 @@ MAG_NAMES: Names = {
     "sq": _names("signalquality"),
     "flags": [],
 }
+
+#: The keys of magnetic values; the first that a table has is its field.
+VALUES = ("lower", "field", "sensor1", "sensor2", "upper", "corrected", "base", "gradient")
+
+
+def has_headings(top: list[str]) -> bool:
+    """Say whether a file has a row of column names, as a table has and a dump has not."""
+    header = find_header(top, MAG_NAMES)
+    if header is None or len(header.found) < 2:
+        return False
+    below = [line for line in top[header.row + 1 : header.row + 12] if line.strip()]
+    return any(len(split_line(line, header.separator)) == len(header.headings) for line in below)

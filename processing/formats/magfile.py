@@ -1,7 +1,6 @@
-"""What every reader of magnetic files returns, and the steps that they share."""
+"""What every reader of magnetic files returns."""
 
 import datetime
-import re
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
@@ -11,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.errors import InputError
-from config.flags import BAD_VALUE, FIELD_RANGE_NT, Flag
+from config.flags import Flag
 from processing.formats import cells, times
-from processing.formats.cells import Ints, Mask, Progress, Rejected
-from processing.formats.text import head
+from processing.formats.cells import Ints, Progress, Rejected
 from processing.formats.times import DAY_S, DateOrder
 from processing.magnetics.readings import Floats, MagReadings
 
@@ -170,184 +168,3 @@ class MagFile:
         rows = np.flatnonzero(np.isfinite(latitude + longitude))
         row = rows[len(rows) // 2] if len(rows) else None
         return None if row is None else (float(latitude[row]), float(longitude[row]))
-
-
-def date_from_outside(file: MagFile, given: datetime.date | None) -> MagFile:
-    """Fill in a missing date from `--date` or the file's name. A file's own date always stands."""
-    if not (span := file.span_s):
-        return file
-    if file.dating is Dating.FILE:
-        if given and not span[0] - 2 * DAY_S < times.day_start_s(given) <= span[1] + DAY_S:
-            note = f"--date was not used: the file has its own date, {times.day_of(span[0])}."
-            return replace(file, notes=(note, *file.notes))
-        return file
-    day, dating = (
-        (given, Dating.OPTION) if given else (times.date_in_name(file.path.stem), Dating.NAME)
-    )
-    if file.dating is Dating.NO_YEAR:
-        if day:
-            in_year = file.in_year(day.year, dating)
-            start, end = (times.day_of(time_s) for time_s in in_year.span_s or span)
-            if start <= day <= end or not given:
-                return in_year
-        elif year := re.search(r"(?<!\d)(199\d|20\d\d)(?!\d)", file.path.absolute().parent.name):
-            return file.in_year(int(year[1]), Dating.FOLDER)
-    return file.on_day(day, dating) if day else file
-
-
-def blank_separated(text: str) -> str:
-    """Undo what a spreadsheet does to a dump: separators, quotes and decimal commas."""
-    top = "\n".join(line for line in head(text) if re.match(r"[\s\",;*]*[-+−]?\d", line))
-    if "\xa0" in text or "−" in text:
-        text = text.replace("\xa0", " ").replace("−", "-")
-    if "," not in text and ";" not in text and '"' not in text:
-        return text
-    bare = re.sub(r'"[^"\n]*"', "", top)
-    if "," in bare and (";" not in bare and "\t" not in bare) and not re.search(r"\d +[-\d]", bare):
-        if '"' in text:  # Between commas, a decimal comma is inside quotes.
-            text = re.sub(r'"[^"\n]*"', lambda cell: cell[0].replace(",", "."), text)
-    else:
-        text = re.sub(r",(?<=\d,)(?=\d)", ".", text)
-    return text.replace(",", " ").replace(";", " ").replace('"', " ")
-
-
-def marked_lines(text: str, pattern: re.Pattern[str]) -> list[tuple[int, re.Match[str]]]:
-    """Return the matches of a pattern that starts with a line break, each with its line's number."""
-    found, line, at = [], 0, 0
-    for match in pattern.finditer(text := "\n" + text):
-        line += text.count("\n", at, match.start() + 1)
-        at = match.start() + 1
-        found.append((line, match))
-    return found
-
-
-def line_names(starts: list[tuple[int, str]], lines: Ints) -> NDArray[np.object_]:
-    """Give each row the name of the last survey line that began above it."""
-    names = np.array(["", *(re.sub(r"^0+(?=\d)", "", name) for _, name in starts)], dtype=object)
-    return names[np.searchsorted([line for line, _ in starts], lines)]
-
-
-def in_range(field_nt: Floats) -> Mask:
-    return (field_nt >= FIELD_RANGE_NT[0]) & (field_nt <= FIELD_RANGE_NT[1])
-
-
-def two_sensors(source: Source, first: Floats, second: Floats) -> tuple[Floats, Floats | None]:
-    """Return the lower and upper of two sensors that a file only numbers."""
-    chosen = source.options.lower_sensor
-    alive = [bool((np.nan_to_num(sensor) != 0).any()) for sensor in (first, second)]
-    if not all(alive):
-        if chosen and not alive[chosen - 1]:
-            raise InputError(f"{source.path} has no sensor {chosen}; leave out --lower-sensor.")
-        return (second if alive[1] else first), None
-    if chosen is None:
-        both = in_range(first) & in_range(second)
-        steps = [np.abs(np.diff(sensor[both])).sum() for sensor in (first, second)]
-        hint = ", though sensor 2 varies more, as a lower one does" * bool(
-            steps[1] > 1.2 * steps[0]
-        )
-        source.notes.append(f"Sensor 1 is taken as the lower one{hint}; set --lower-sensor 1 or 2.")
-    return (second, first) if chosen == 2 else (first, second)
-
-
-def judge_fields(source: Source, readings: MagReadings, lines: Ints) -> None:
-    """Flag dropouts and impossible total fields, and work out the gradient, in place."""
-    lower, upper, flags = readings.field_nt, readings.upper_nt, readings.flags
-    has_upper = bool(np.isfinite(upper).any())
-    known = lower[np.isfinite(lower) & (lower != 0)]
-    if len(known) and np.median(np.abs(known)) < FIELD_RANGE_NT[0]:
-        source.notes.append("The values are too small for a total field: taken as anomalies in nT.")
-    else:
-        lower[lower == 0] = upper[upper == 0] = np.nan
-        absurd = np.isfinite(lower) & ~in_range(lower)
-        flags[absurd] |= Flag.OUT_OF_RANGE
-        source.note_rows(lines[absurd], "outside the range of Earth's field, flagged out_of_range")
-        flags[has_upper & ~in_range(upper)] |= Flag.UPPER_BAD
-    lost = np.isnan(lower) & (flags & BAD_VALUE == 0)
-    flags[lost] |= Flag.DROPOUT
-    source.note_rows(lines[lost], "with no field value, flagged dropout")
-    flags[has_upper & np.isnan(upper)] |= Flag.UPPER_BAD
-    source.note_rows(
-        lines[flags & Flag.UPPER_BAD != 0], "with a bad upper sensor, flagged upper_bad"
-    )
-    if has_upper and (separation_m := source.options.separation_m):
-        readings.gradient_nt_m[:] = (lower - upper) / separation_m
-    elif has_upper and np.isnan(readings.gradient_nt_m).all():
-        source.notes.append("The gradient is left empty: give the sensors' --separation in metres.")
-    readings.gradient_nt_m[flags & (Flag.UPPER_BAD | Flag.OUT_OF_RANGE | Flag.DROPOUT) != 0] = (
-        np.nan
-    )
-
-
-def judge_quality(source: Source, quality: Floats, flags: Ints, lines: Ints) -> None:
-    """Flag every GEM reading whose two quality digits are not both the best."""
-    low = quality < 99
-    flags[low] |= Flag.LOW_QUALITY
-    source.note_rows(lines[low], "with a signal quality under 99, flagged low_quality")
-
-
-def judge_times(source: Source, readings: MagReadings, lines: Ints, *, in_order: bool) -> None:
-    """Flag missing times, and, in a file that must run forwards, those that go back."""
-    time_s, flags = readings.time_s, readings.flags
-    missing = np.isnan(time_s)
-    flags[missing] |= Flag.NO_TIME
-    source.note_rows(lines[missing], "with no time, flagged no_time")
-    if not in_order:
-        return
-    rows = np.flatnonzero(~missing)
-    stray = times.out_of_step(time_s[rows])
-    back = stray.copy()
-    back[~stray] = time_s[rows[~stray]] < np.maximum.accumulate(time_s[rows[~stray]]) - 60
-    flags[rows[back]] |= Flag.TIME_UNCERTAIN
-    flags[rows[back & (flags[rows] & Flag.OUT_OF_RANGE != 0)]] |= Flag.GARBLED
-    source.note_rows(lines[rows[back]], "out of time order, flagged time_uncertain")
-
-
-def newest_first(time_s: Floats) -> bool:
-    steps = np.diff(time_s[np.isfinite(time_s)])
-    return bool((steps < 0).sum() > 2 * (steps > 0).sum())
-
-
-def stands_still(readings: MagReadings) -> bool:
-    """Say whether readings look like a base's: one place, and a steady beat."""
-    steps = np.diff(readings.time_s[np.isfinite(readings.time_s)])
-    x_m, y_m = (axis[np.isfinite(axis)] for axis in (readings.x_m, readings.y_m))
-    if len(steps) < 2 or any(len(axis) and np.ptp(axis) > 0 for axis in (x_m, y_m)):
-        return False
-    return bool(np.mean(np.abs(np.diff(steps)) < 0.05) > 0.8)
-
-
-def clock_times(source: Source, column: cells.Texts, lines: Ints) -> times.Stamps:
-    """Split a column of times, and refuse one whose hours a spreadsheet has cut off."""
-    few = cells.sample(column)
-    if sum(map(times.lost_its_hour, few)) > len(few) / 2:
-        cell = next(filter(times.lost_its_hour, few))
-        raise InputError(
-            f"{source.path}, line {lines[np.argmax(column == cell)]}: the time '{cell}' has lost its "
-            "hour, as happens in Excel; use the original file, or format the column as hh:mm:ss.00."
-        )
-    return times.split_stamps(column)
-
-
-def midnights(
-    source: Source, days: cells.Texts, usual: DateOrder | None = None
-) -> tuple[Floats, str | None]:
-    """Return the start of each row's day, and a date whose day and month may be swapped."""
-    order, doubt = source.options.date_order, None
-    if order is None:
-        changes = days[np.flatnonzero(days[1:] != days[:-1]) + 1]
-        known = source.options.date or times.date_in_name(source.path.stem)
-        distinct = {*days[:1].tolist(), *changes.tolist()}
-        order, doubt = times.settle_order(distinct, known=known, usual=usual)
-    return times.day_starts_s(days, order), doubt
-
-
-def dated_times(
-    source: Source,
-    days: cells.Texts,
-    clocks: cells.Texts,
-    lines: Ints,
-    usual: DateOrder | None = None,
-) -> tuple[Floats, str | None]:
-    """Return the times of a column of dates and one of clock times, and as `midnights` does."""
-    midnight_s, doubt = midnights(source, days, usual)
-    return midnight_s + clock_times(source, clocks, lines).clock_s, doubt

@@ -1,19 +1,25 @@
 """A GNSS receiver's NMEA log: a track with no field values."""
 
 import re
+from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import xor
 
 import numpy as np
 
 from config.flags import Flag
 from config.nmea import Dated, Fix, parse_sentence
-from processing.formats import magfile, places, times
+from processing.formats import judging, places, times
 from processing.formats.cells import Rejected
 from processing.formats.magfile import Dating, MagFile, Source
-from processing.formats.text import text_blocks
+from processing.formats.text import head, text_blocks
 from processing.formats.times import DAY_S
 from processing.magnetics.readings import MagReadings
 
 FORMAT = "nmea"
+
+#: The digits before the point in each sentence's times, angles and dates.
+_DIGITS = {"GGA": {1: 6, 2: 4, 4: 5}, "RMC": {1: 6, 3: 4, 5: 5, 9: 6}, "ZDA": {1: 6}, "GST": {1: 6}}
 
 
 def recognise(top: list[str]) -> bool:
@@ -21,19 +27,53 @@ def recognise(top: list[str]) -> bool:
     return 2 * sum(bool(re.search(r'\$[A-Z]{4,6}"?[,;\t]', line)) for line in lines) > len(lines)
 
 
-def read_sentence(line: str) -> list[Fix | Dated]:
-    """Parse the sentence on a line, whatever a logger or a spreadsheet has put around it."""
+def _sentence(line: str) -> str:
+    """Return the sentence on a line, without what a logger or a spreadsheet has put around it."""
     end = line.rfind("*")
-    sentence = line[: end + 3] if end > 0 else line
-    if "," not in sentence or '"' in sentence:
-        sentence = sentence.replace('"', "").replace(";", ",").replace("\t", ",")
-    return [part for part in parse_sentence(sentence[-300:]) if isinstance(part, Fix | Dated)]
+    sentence = line[max(line.rfind("$"), 0) : end + 3 if end > 0 else None][:300]
+    if ";" in sentence[:9] or "\t" in sentence[:9]:
+        sentence = sentence.replace(",", ".").replace(";", ",").replace("\t", ",")
+    return sentence.replace('"', "")
+
+
+def _resealed(sentence: str) -> str:
+    """Put back the leading zeros that a spreadsheet drops, under a new checksum."""
+    body, star, _ = sentence[1:].partition("*")
+    fields = body.split(",")
+    for position, digits in _DIGITS.get(fields[0][2:], {}).items():
+        if position < len(fields) and fields[position]:
+            whole, point, fraction = fields[position].partition(".")
+            fields[position] = whole.zfill(digits) + point + fraction
+    body = ",".join(fields)
+    return f"${body}{star}{reduce(xor, body.encode(), 0):02X}"
+
+
+def _fails_checksum(sentence: str) -> bool:
+    body, _, checksum = sentence[1:].partition("*")
+    return checksum.upper() != f"{reduce(xor, body.encode(), 0):02X}"
+
+
+def sentence_reader(source: Source, lines: Iterable[str]) -> Callable[[str], list[Fix | Dated]]:
+    """Return a parser for a file's lines, given its first ones. It raises ValueError with a reason."""
+    fixes = [s for s in map(_sentence, lines) if s[3:6] in ("GGA", "RMC") and "*" in s]
+    retyped = len(fixes) > 2 and sum(map(_fails_checksum, fixes)) > len(fixes) / 2
+    if retyped:
+        source.notes.append(
+            "Most NMEA checksums fail, as they do once a spreadsheet has retyped the numbers, so "
+            "the positions were read unchecked."
+        )
+
+    def read(line: str) -> list[Fix | Dated]:
+        sentence = _resealed(_sentence(line)) if retyped else _sentence(line)
+        return [part for part in parse_sentence(sentence) if isinstance(part, Fix | Dated)]
+
+    return read
 
 
 def parse(source: Source) -> MagFile:
     fixes: dict[str, list[tuple[float | None, ...]]] = {"GGA": [], "RMC": []}
     dates: list[tuple[int, float]] = []
-    number = 0
+    number, read_sentence = 0, sentence_reader(source, head(source.text, 2000))
     for block, reached in text_blocks(source.text):
         for line in block.split("\n"):
             number += 1
@@ -71,7 +111,7 @@ def parse(source: Source) -> MagFile:
         longitude=longitude,
         flags=places.poor_fixes(quality) * int(Flag.POOR_FIX),
     )
-    magfile.judge_times(source, readings, lines, in_order=False)
+    judging.judge_times(source, readings, lines, in_order=False)
     return MagFile(
         path=source.path,
         format=FORMAT,

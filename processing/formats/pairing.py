@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from config.errors import InputError
-from processing.formats import times
+from processing.formats import gem, times
 from processing.formats.magfile import Dating, MagFile
 from processing.formats.times import DAY_S
 from processing.formats.zones import local_zone, offset_text
@@ -146,7 +146,8 @@ def _unstated_zone_s(rover: MagFile, bases: Sequence[MagFile]) -> float:
 def _zone_doubt(paired: Paired) -> list[str]:
     """Warn where only one side states a zone: an observatory's day overlaps at any offset."""
     rover, base = paired.rovers[0], paired.bases[0]
-    if (rover.zone_s is None) == (base.zone_s is None):
+    # A GEM base is set from its rover, by cable.
+    if (rover.zone_s is None) == (base.zone_s is None) or rover.format == base.format == gem.FORMAT:
         return []
     silent, stated = (rover, base) if rover.zone_s is None else (base, rover)
     zone_s = stated.zone_s or 0.0

@@ -92,12 +92,24 @@ def on_map(readings: MagReadings) -> MagReadings:
     return readings
 
 
+def stand_at(readings: MagReadings, latitude: float, longitude: float) -> None:
+    """Give a base its one position, if that is on Earth."""
+    if abs(latitude) <= 90 and -180 <= longitude <= 360 and (latitude or longitude):
+        readings.latitude[:], readings.longitude[:] = latitude, longitude - 360 * (longitude > 180)
+
+
 def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def judge_positions(source: Source, readings: MagReadings, lines: Ints) -> MagReadings:
     """Put readings on the map, and flag those that have no place on it."""
+    x_m, y_m = readings.x_m, readings.y_m
+    # Dummy values, and the zeros of a receiver with no fix among map coordinates.
+    nowhere = (np.abs(x_m) > 1e8) | (np.abs(y_m) > 1e8)
+    if np.mean(np.abs(y_m) > 100_000) > 0.2:
+        nowhere |= np.isin(x_m, (0, -9999, -99999)) & (x_m == y_m)
+    x_m[nowhere] = y_m[nowhere] = np.nan
     readings = on_map(readings)
     lost = np.isnan(readings.x_m + readings.y_m)
     readings.flags[lost] |= Flag.NO_POSITION

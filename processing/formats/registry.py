@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from config.errors import InputError
 from processing.formats.cells import Progress
-from processing.formats.magfile import MagFile, ReadOptions, Source, date_from_outside
+from processing.formats.dating import date_from_outside
+from processing.formats.magfile import MagFile, ReadOptions, Source
 from processing.formats.summary import summarise
 from processing.formats.text import head, quoted, read_text
 
@@ -28,10 +29,13 @@ class Format(NamedTuple):
 
 #: The first that recognises a file reads it, so the loosest comes last.
 FORMATS = (
+    Format("temfast", "TEM-FAST", magnetic=False),
+    Format("usf", "USF", magnetic=False),
     Format("iaga", "IAGA-2002"),
     Format("g858", "G-858 .stn"),
     Format("nmea_log", "NMEA"),
     Format("g856", "G-856/857"),
+    Format("sweep", "a loop sweep", magnetic=False),
     Format("gem", "GEM GSM-19"),
     Format("mag_table", "a table with a column named field_nt"),
 )

@@ -1,13 +1,15 @@
 """The time of each row of a magnetic table, from whichever columns it has."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from config.errors import InputError
-from processing.formats import cells, magfile, times
+from processing.formats import cells, judging, times
+from processing.formats.dating import clock_times, midnights
 from processing.formats.magfile import Dating, Source
-from processing.formats.table import Table
+from processing.formats.table import Table, words
 from processing.formats.text import quoted
 from processing.formats.times import DAY_S
 from processing.magnetics.readings import Floats
@@ -28,74 +30,88 @@ def table_times(
     source: Source, table: Table, *, usual: times.DateOrder | None
 ) -> TableTimes | None:
     """Return the rows' times, or None if the table has no time of day."""
-    blank = np.full(len(table), np.nan)
-    key = next(
-        (key for key in ("stamp", "time", "date") if key in table and _filled(table, key)), None
-    )
-    days, zone_s = None, blank
-    if key in ("stamp", "time") or (key and ":" in "".join(cells.sample(table.columns[key]))):
-        assert key is not None
-        if _is_numeric(table, key):
-            clock_s = _numeric_times(source, table, key)
-        else:
-            days, clock_s, zone_s = magfile.clock_times(source, table.columns[key], table.lines)
-            days[np.isnan(clock_s)] = ""
-        if np.isnan(clock_s).all():
-            row = int(np.argmax(table.columns[key] != ""))
-            raise InputError(
-                f"{source.path}, line {table.lines[row]}: {quoted(table.columns[key][row])} is not a "
-                "time; write times as 14:05:30 or 2025-06-14T14:05:30."
-            )
-    elif "hour" in table or "second" in table:
-        parts = (("hour", 3600), ("minute", 60), ("second", 1))
-        clock_s = np.sum(
-            [table.numbers(name) * size for name, size in parts if name in table], axis=0
-        )
-    else:
+    key = next((key for key in ("stamp", "time", "date") if _filled(table, key)), None)
+    if key == "date" and ":" not in "".join(cells.sample(table.raw[key])):
+        key = None
+    if key is None and "hour" not in table and "second" not in table:
         return None
-
-    doubt, dating = None, Dating.FILE
-    if np.nanmedian(np.append(clock_s, 0) if np.isnan(clock_s).all() else clock_s) > _UNDATED_S:
-        midnight_s = np.zeros(len(table))
-    elif (
-        days := days if days is not None and (days != "").any() else _day_texts(table, key)
-    ) is not None:
-        midnight_s, doubt = magfile.midnights(source, days, usual)
-        if np.isnan(midnight_s).all():
-            row = int(np.argmax(days != ""))
-            raise InputError(
-                f"{source.path}, line {table.lines[row]}: {quoted(days[row])} is not a date; "
-                "write dates as 2025-06-14."
-            )
-        # People write the date once, on a day's first row.
-        written = np.maximum.accumulate(np.where(days != "", np.arange(len(days)), 0))
-        midnight_s = midnight_s[written]
-        if 0 <= np.nanmin(midnight_s) <= np.nanmax(midnight_s) < _UNDATED_S:
-            dating = Dating.NONE
-    elif "doy" in table:
-        midnight_s, dating = (table.numbers("doy") - 1) * DAY_S, Dating.NO_YEAR
-        if "year" in table:
-            years, _ = magfile.midnights(source, np.strings.add(table.columns["year"], "-01-01"))
-            midnight_s, dating = midnight_s + years, Dating.FILE
+    days, clock_s, zone_s = _clocks(source, table, key)
+    if (clock_s > _UNDATED_S).any():
+        dated = TableTimes(clock_s, Dating.FILE)
     else:
-        step = -1 if magfile.newest_first(clock_s) else 1
-        clock_s = times.across_midnight(clock_s[::step], np.isfinite(clock_s[::step]))[::step]
-        midnight_s, dating = np.zeros(len(table)), Dating.NONE
-    zones = zone_s[np.isfinite(zone_s)]
-    if len(zones):
-        clock_s = clock_s - np.where(np.isfinite(zone_s), zone_s, zones[0])
-    stated = (
-        float(zones[0])
-        if len(zones)
-        else 0.0
-        if key and "utc" in table.heading(key).lower()
-        else None
+        dated = _on_days(source, table, clock_s, _day_texts(table, key, days), usual)
+    time_s, zones_s = dated.time_s, zone_s[np.isfinite(zone_s)]
+    if len(zones_s):
+        time_s = time_s - np.where(np.isfinite(zone_s), zone_s, zones_s[0])
+        dated = dated._replace(zone_s=float(zones_s[0]))
+    elif key and re.search(r"\b(?:utc|gmt|unix|epoch)\b", words(table.heading(key))):
+        found = re.search(r"(?i)(?:utc|gmt) ?([-+][01]?\d)(?::?([0-5]\d))?\b", table.heading(key))
+        hours, minutes = (found[1], found[2] or "0") if found else ("+0", "0")
+        stated_s = int(hours) * 3600.0 + int(hours[0] + minutes) * 60
+        time_s, dated = time_s - stated_s, dated._replace(zone_s=stated_s)
+    return dated._replace(time_s=times.plausible(time_s))
+
+
+def _refusal(table: Table, column: cells.Texts, kind: str, examples: str) -> InputError:
+    row = int(np.argmax(column != ""))
+    return InputError(
+        f"{table.path}, line {table.lines[row]}: {quoted(column[row])} is not a {kind}; "
+        f"write {kind}s as {examples}."
     )
-    return TableTimes(times.plausible(midnight_s + clock_s), dating, stated, doubt)
+
+
+def _clocks(source: Source, table: Table, key: str | None) -> times.Stamps:
+    """Split the column `key`, or with None add up the columns of hours, minutes and seconds."""
+    stamps = times.Stamps(np.zeros(len(table), cells.TEXT), *np.full((2, len(table)), np.nan))
+    if key is None:
+        parts = (("hour", 3600), ("minute", 60), ("second", 1))
+        stamps.clock_s[:] = sum(table.numbers(name) * s for name, s in parts if name in table)
+        return stamps
+    if _is_numeric(table, key):
+        stamps.clock_s[:] = _numeric_times(source, table, key)
+    else:
+        stamps = clock_times(source, table.columns[key], table.lines)
+        stamps.day_text[np.isnan(stamps.clock_s)] = ""
+    if np.isnan(stamps.clock_s).all():
+        raise _refusal(table, table.columns[key], "time", "14:05:30 or 2025-06-14T14:05:30")
+    return stamps
+
+
+def _on_days(
+    source: Source,
+    table: Table,
+    clock_s: Floats,
+    days: cells.Texts | None,
+    usual: times.DateOrder | None,
+) -> TableTimes:
+    if days is not None:
+        midnight_s, doubt = midnights(source, days, usual)
+        if np.isnan(midnight_s).all():
+            raise _refusal(table, days, "date", "2025-06-14")
+        # People write the date once, on a day's first row.
+        midnight_s = midnight_s[np.maximum.accumulate((days != "") * np.arange(len(days)))]
+        undated = -DAY_S <= np.nanmin(midnight_s) <= np.nanmax(midnight_s) < _UNDATED_S
+        return TableTimes(
+            midnight_s + clock_s, Dating.NONE if undated else Dating.FILE, None, doubt
+        )
+    if "doy" in table:
+        time_s = (np.floor(table.numbers("doy")) - 1) * DAY_S + clock_s
+        if "year" not in table:
+            return TableTimes(time_s, Dating.NO_YEAR)
+        new_year_s, _ = midnights(source, np.strings.add(_years(table), "-01-01"))
+        return TableTimes(new_year_s + time_s, Dating.FILE)
+    step = -1 if judging.newest_first(clock_s) else 1
+    time_s = times.across_midnight(clock_s[::step], np.isfinite(clock_s[::step]))[::step]
+    return TableTimes(time_s, Dating.NONE)
+
+
+def _years(table: Table) -> cells.Texts:
+    year = table.columns["year"]
+    return np.where(np.strings.str_len(year) == 2, np.strings.add("20", year), year)
 
 
 def _filled(table: Table, key: str) -> bool:
-    return bool(((table.columns[key] != "") & (table.columns[key] != "*")).any())
+    return key in table and bool(((table.columns[key] != "") & (table.columns[key] != "*")).any())
 
 
 def _is_numeric(table: Table, key: str) -> bool:
@@ -103,13 +119,16 @@ def _is_numeric(table: Table, key: str) -> bool:
     return 2 * sum(np.isfinite(cells.parse_number(cell)) for cell in few) > len(few)
 
 
-def _day_texts(table: Table, clock_key: str | None) -> cells.Texts | None:
+def _day_texts(table: Table, clock_key: str | None, own: cells.Texts) -> cells.Texts | None:
+    """Return each row's date: `own`, which stood beside the time, or that of other columns."""
+    first = own[np.argmax(own != "")]
+    if first and not re.search("1899|1900", first):  # A spreadsheet's date for a bare time.
+        return own
     if all(key in table for key in ("year", "month", "day")):
-        year, month, day = (table.columns[key] for key in ("year", "month", "day"))
-        year = np.where(np.strings.str_len(year) == 2, np.strings.add("20", year), year)
+        year, month, day = _years(table), table.columns["month"], table.columns["day"]
         return np.asarray(year + "-" + month + "-" + day, dtype=cells.TEXT)
     for key in ("date", "day"):
-        if key in table and key != clock_key and _filled(table, key):
+        if key != clock_key and _filled(table, key):
             days = table.columns[key]
             if ":" in days[0]:  # A spreadsheet adds midnight to a bare date.
                 days = times.split_stamps(days).day_text
@@ -148,6 +167,8 @@ def _numeric_times(source: Source, table: Table, key: str) -> Floats:
         if known.max() > 2400:
             return as_clock
         kind, time_s = "hhmmss, just after midnight", as_clock
+        if known.min() >= 400 and not (known % 1).any():
+            kind, time_s = "hours and minutes", times.from_hhmmss(values * 100)
     else:
         kind, time_s = "seconds from midnight", values
     source.notes.append(f"The numbers under {quoted(table.heading(key))} were read as {kind}.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from config.errors import InputError
+from processing.formats.workbook import sheet_text
 
 MAX_BYTES = 1_000_000_000
 
@@ -19,13 +20,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
     b"SQLite format 3": "a database, not a text file; give an export of it",
 }
 # Serial captures hold these around the data: padding, bell, XON/XOFF and end-of-file marks.
 _STRAY = "\x00\x02\x03\x04\x07\x0c\x11\x13\x1a\ufeff"
+_ONE_CELL = re.compile(r'(?m)^"((?:[^"\n]|"")*+)"[,;\t]*$')
 _CONTROL = re.compile(r"[\x01\x05\x06\x08\x0e-\x10\x12\x14-\x19\x1b-\x1f]")
 
 
@@ -39,14 +40,18 @@ def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
             raise too_large
         with path.open("rb") as file:
             start = file.read(_PROBE_BYTES)
-            encoding = _marked_encoding(start, path)
+            is_workbook = start.startswith(b"PK\x03\x04")
+            encoding = None if is_workbook else _marked_encoding(start, path)
             # A pipe has no size to ask for.
             data = start + file.read(size or max_bytes)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check its name and folder.") from None
     if len(data) > max_bytes:
         raise too_large
-    text = data.decode(encoding, "replace") if encoding else _decode_unmarked(data)
+    if is_workbook:
+        text = sheet_text(data, path)
+    else:
+        text = data.decode(encoding, "replace") if encoding else _decode_unmarked(data)
     del data
     text = _tidy(text)
     if not text or text.isspace():
@@ -75,6 +80,13 @@ def _decode_unmarked(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         pass
+    start = data[:_PROBE_BYTES].decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", start)) > 4 * start.count("\ufffd") > 0:
+        # UTF-8 with a letter pasted in from a code page.
+        text = data.decode(errors="surrogateescape")
+        return re.sub(
+            "[\udc80-\udcff]", lambda c: bytes([ord(c[0]) & 0xFF]).decode("cp1252", "replace"), text
+        )
     # Only names and notes depend on the code page: digits are the same in all of them.
     words = b" ".join(re.findall(rb"[\x80-\xff]{3,}", data[:_PROBE_BYTES]))
     if not words:
@@ -97,6 +109,13 @@ def _tidy(text: str) -> str:
         if "\r\r\n" in text[:_PROBE_BYTES]:  # A text-mode copy on Windows doubles the return.
             text = text.replace("\r\r\n", "\n")
         text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    if "\x1b" in text:  # A terminal's colours.
+        text = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text)
+    if hint := re.match(r'"?sep=.?"?(?=\n)', text):  # It tells Excel the separator.
+        text = text[hint.end() :]
+    lines = [line for line in head(text, 20) if line.strip()]
+    if lines and all(map(_ONE_CELL.fullmatch, lines)):  # A spreadsheet had whole lines in cells.
+        text = _ONE_CELL.sub(lambda line: line[1].replace('""', '"'), text)
     if "`" in text:
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return text
