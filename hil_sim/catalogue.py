@@ -39,6 +39,9 @@ def _tables(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in children or len(children) > 50:
         raise InputError(f"{path} extends itself; remove one `extends`.")
     tables = read_toml(path)
+    soundings = tables.get("soundings")
+    if isinstance(soundings, dict) and isinstance(soundings.get("ground_3d"), str):
+        soundings["ground_3d"] = path.parent / soundings["ground_3d"]
     parent = tables.pop("extends", None)
     if parent is not None and not isinstance(parent, str):
         raise InputError(f'{path}: extends must name one scenario, as in extends = "km8".')

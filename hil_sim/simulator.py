@@ -83,7 +83,7 @@ class Simulator:
             tables["gradiometer"] = await self._attach("rover") | {
                 "sensors": ["lower", "upper"][: rover.sensors],
                 **rover.model_dump(include={"separation_m", "height_m"}),
-                "lag_s": self._lag_s if rover.lag_known else 0.0,
+                "lag_s": self.lag_s if rover.lag_known else 0.0,
             }
         if scenario.base:
             tables["base"] = await self._attach("base") | {"datum_nt": scenario.ground.field_nt}
@@ -110,7 +110,7 @@ class Simulator:
         return self._meters[part].usual_latency_s if given_s is None else given_s
 
     @property
-    def _lag_s(self) -> float:
+    def lag_s(self) -> float:
         """The recorder times both by their arrival, so only the difference is a lag."""
         gnss = self._scenario.gnss
         return round(self._latency_s("rover") - (gnss.latency_s if gnss else 0), 6)
@@ -211,7 +211,7 @@ class Simulator:
         if self._truth:
             more = {
                 "scenario": self._name,
-                "lag_s": self._lag_s if self._scenario.rover else None,
+                "lag_s": self.lag_s if self._scenario.rover else None,
                 "soundings": self._rig.truth() if self._rig else [],
             }
             self._truth.summarise(self.world, self.start_s, more)

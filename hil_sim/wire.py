@@ -1,9 +1,14 @@
 """A cable, and what can go wrong on it."""
 
+import math
+
 import numpy as np
 
 from hil_sim.faults import Script
 from hil_sim.ports import Port
+
+#: A frame this soon after the plug is back has lost its start.
+_MID_FRAME_S = 2.0
 
 
 class Wire:
@@ -12,7 +17,7 @@ class Wire:
     def __init__(self, port: Port, script: Script, random: np.random.Generator) -> None:
         self.port, self.script, self._random = port, script, random
         self._gathered: list[bytes] = []
-        self._cut = False
+        self._replugged_s = -math.inf
 
     def send(self, frame: bytes, time_s: float) -> list[str]:
         """Send one frame, and return the kinds of fault that struck it on the way."""
@@ -22,12 +27,14 @@ class Wire:
                 self._gathered.append(frame[: self._cut_at(frame)])
             self.plug(time_s)
             return ["unplug"]
-        if self._cut and self.port.connected:
-            self._cut = False
+        if not self.port.connected and self._replugged_s > -math.inf:
+            return ["unplug"]
+        replugged_s, self._replugged_s = self._replugged_s, -math.inf
+        if time_s - replugged_s < _MID_FRAME_S:
             self._gathered.append(frame[self._cut_at(frame) :])
             return ["unplug"]
-        if "silent" in faults or self._cut:
-            return ["unplug" if self._cut else "silent"]
+        if "silent" in faults:
+            return ["silent"]
         struck, random = [], self._random
         if "flipped-bits" in faults and random.random() < faults["flipped-bits"]:
             at = random.integers(len(frame))
@@ -51,7 +58,7 @@ class Wire:
         if plugged != self.port.plugged:
             self.flush()
             self.port.plug(plugged)
-            self._cut = plugged
+            self._replugged_s = time_s if plugged else -math.inf
 
     def flush(self) -> None:
         if self._gathered:
