@@ -3,10 +3,11 @@
     python benchmarks/hub.py
 
 The hub is `geodaq hub` with its page served. The crews are whole sessions, with GNSS at 10 Hz,
-which share this process. The baseline is `mosquitto`'s own share of the work.
+which share this process.
 """
 
 import asyncio
+import contextlib
 import getpass
 import os
 import shutil
@@ -36,10 +37,11 @@ async def instrument(line, hertz):
 
     async def talk(_reader, writer):
         start_s, number = time.perf_counter(), 0
-        while not writer.is_closing():
-            writer.write(line(number))
-            number += 1
-            await asyncio.sleep(start_s + number / hertz - time.perf_counter())
+        with contextlib.suppress(asyncio.CancelledError):
+            while not writer.is_closing():
+                writer.write(line(number))
+                number += 1
+                await asyncio.sleep(start_s + number / hertz - time.perf_counter())
 
     server = await asyncio.start_server(talk, "127.0.0.1", 0)
     return {"port": f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}"}
@@ -51,9 +53,11 @@ def copy_of(folder, name):
 
 def age_s(folder, session):
     """Return the age of the newest reading that the hub has corrected and written."""
-    with Survey(copy_of(folder, session.path.stem)) as survey, survey.snapshot() as database:
-        query = "SELECT arrival_s FROM readings ORDER BY id DESC LIMIT 1"
-        return session.clock.now() - database.execute(query).fetchone()[0]
+    if (path := copy_of(folder, session.path.stem)) is None:
+        return None
+    with Survey(path) as survey, survey.snapshot() as database:
+        row = database.execute("SELECT arrival_s FROM readings ORDER BY id DESC LIMIT 1").fetchone()
+    return row and session.clock.now() - row[0]
 
 
 async def work(folder, port, processes):
@@ -68,7 +72,9 @@ async def work(folder, port, processes):
     crews = [session(f"crew{number}", **tables) for number in range(CREWS)]
     base_running = asyncio.create_task(base.run())
     running = asyncio.gather(*(crew.run() for crew in crews))
-    await asyncio.sleep(10)
+    await asyncio.sleep(5)
+    while not all(age_s(folder, crew) for crew in crews):  # noqa: ASYNC110
+        await asyncio.sleep(1)
     cpu_s, start_s, ages_s = [sum(p.cpu_times()[:2]) for p in processes], time.perf_counter(), []
     while time.perf_counter() - start_s < SECONDS:
         await asyncio.sleep(0.1)

@@ -50,7 +50,7 @@ def main(folder, page):
                 recorder.terminate()
     growth_mb = (hourly_mb[-1] - hourly_mb[1]) / (len(hourly_mb) - 2)
     print(
-        f"{count(path)} readings in {cpu_s:.0f} s of CPU, {path.stat().st_size / 1e6:.0f} MB of file"
+        f"{count(path)} readings in {cpu_s:.0f} CPU-s, {path.stat().st_size / 1e6:.0f} MB of file"
     )
     print("Resident memory after each hour:", *(f"{mb:.0f}" for mb in hourly_mb), "MB")
     print(f"Peak {peak_mb:.0f} MB (target 300 MB); {growth_mb:+.1f} MB an hour (target: flat)")

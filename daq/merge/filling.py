@@ -28,16 +28,18 @@ def rule_of(part: Part) -> Rule:
     return Rule(despike=base.despike, max_gap_s=base.max_gap_s) if base else Rule()
 
 
-def _by_link(base: Part, listeners: Sequence[Part]) -> MagReadings | None:
-    """Return a base survey's record on the clock of rovers that measured its own over MQTT."""
-    heard_s = {
+def _heard_s(base: Part, listeners: Sequence[Part]) -> dict[int, float]:
+    """For each run of a base that a rover heard over MQTT, that rover's UTC minus its clock."""
+    return {
         at: listener.links_s[base.id, run.start_s]
         for listener in reversed(listeners)
         for at, run in enumerate(base.runs)
         if base.id and (base.id, run.start_s) in listener.links_s
     }
-    if not heard_s:
-        return None
+
+
+def _retimed(base: Part, heard_s: dict[int, float]) -> MagReadings:
+    """Put a base's runs on one time line, from the offsets of some of them."""
     clock_s, arrival_s = base.base_clock_s.T
     of_sample = np.searchsorted([run.start_s for run in base.runs], arrival_s, side="right") - 1
     offsets_s, doubts = np.zeros(len(base.runs)), np.zeros(len(base.runs), dtype=np.int64)
@@ -55,8 +57,11 @@ def on_clock_of(
 ) -> tuple[MagFile, list[str]]:
     """Return a base on a rover's time line, and what was assumed to get it there."""
     file, name = base.as_base, base.file.path.name
-    if offset_s is None and (record := _by_link(base, [rover, *rovers])) is not None:
-        return replace(file, readings=record), [f"{name}: its clock was measured over the link."]
+    if offset_s is None and (heard_s := _heard_s(base, [rover, *rovers])):
+        file = replace(file, readings=_retimed(base, heard_s))
+        return file, [f"{name}: its clock was measured over the link."]
+    if len(base.runs) > 1 and all(run.leads_s and run.utc_offset_s is None for run in base.runs):
+        file = replace(file, readings=_retimed(base, {0: 0.0}))
     notes = []
     if offset_s is None and file.zone_s is None and rover.instrument_ahead_s is not None:
         offset_s = rover.instrument_ahead_s

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.errors import InputError
 from config.flags import Flag
@@ -99,22 +100,25 @@ def _on_one_map(rovers: Sequence[Part]) -> None:
 
 def _drop_repeats(rovers: Sequence[Part], notes: list[str]) -> None:
     """An export or an earlier merge may hold the very readings of another input."""
-    seen = np.empty(0, dtype=np.complex128)
+    seen: list[tuple[Part, NDArray[np.complex128]]] = []
     for part in rovers:
         keys = part.readings.time_s.round(3) + 1j * part.readings.field_nt.round(2)
-        again = np.isin(keys, seen)
-        # Two instruments on GPS time agree now and then by chance, but not for long.
-        if again.sum() > 0.05 * min(len(keys), len(seen)):
-            notes.append(
-                f"{part.label} repeats {again.sum()} readings of another input; one is kept."
-            )
+        again = np.zeros(len(keys), dtype=bool)
+        for other, theirs in seen:
+            if part.recorded and other.recorded and part.id != other.id:
+                continue
+            same = np.isin(keys, theirs)
+            # Two instruments on GPS time agree now and then by chance, but not for long.
+            again |= same & (same.sum() > 0.25 * min(len(keys), len(theirs)))
+        if again.any():
+            notes.append(f"{again.sum()} readings of {part.label} are in another input already.")
             heading_nt = part.file.heading_nt
             part.file = replace(
                 part.file,
                 readings=part.readings.take(~again),
                 heading_nt=None if heading_nt is None else heading_nt[~again],
             )
-        seen = np.concatenate([seen, keys])
+        seen.append((part, keys))
 
 
 def _correct_raw_files(

@@ -38,6 +38,8 @@ class Part:
     settings: Settings | None = None
     id: str | None = None
     entries: int = 0
+    #: False for a merge.
+    recorded: bool = False
     records: list[Record] = field(default_factory=list)
     #: For a distant base's file and run, this survey's UTC minus that base's clock.
     links_s: dict[tuple[str, float], float] = field(default_factory=dict)
@@ -78,11 +80,14 @@ def from_survey(path: Path, *, as_base: bool) -> Part:
         kinds = [kind for (kind,) in database.execute("SELECT DISTINCT kind FROM records")]
         if as_base and not len(base):
             raise InputError(f"{path} holds no base record; give --base a base station's file.")
+        sounded = "sounding" in kinds or "pulse" in kinds
+        if not (len(readings) or len(base) or sounded):
+            raise InputError(f"{path} holds no readings or soundings; leave it out.")
         file = MagFile(
             path=path,
             format="geodaq-survey",
             readings=readings,
-            is_base=as_base or bool(len(base) and not len(readings)),
+            is_base=as_base or bool(len(base) and not len(readings) and not sounded),
             heading_nt=survey.heading_nt(),
             zone_s=0.0,
             notes=tuple(survey.warnings),
@@ -97,6 +102,7 @@ def from_survey(path: Path, *, as_base: bool) -> Part:
             datum_nt=survey.datum_nt,
             settings=survey.settings,
             id=file_id(first.arrival_s) if first else None,
+            recorded="merged" not in kinds,
             entries=survey.journal_length,
             records=[
                 Record(kind, *record)

@@ -116,9 +116,9 @@ def test_a_killed_crew_leaves_its_last_will(mqtt, tmp_path, geodaq_command):
             await listener.subscribe("geodaq/v1/default/north/status")
             first = json.loads((await anext(listener.messages)).payload)
             crew.kill()
-            async for message in listener.messages:
-                if not (last := json.loads(message.payload))["online"]:
-                    return first, last
+            while (last := json.loads((await anext(listener.messages)).payload))["online"]:
+                pass
+            return first, last
 
     command = [*geodaq_command, "run", "crew.toml", "--headless"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as crew:
