@@ -1,23 +1,24 @@
 """Turn the journal of `[loop]` into `sounding` and `leads` records."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from math import hypot
 from typing import NamedTuple
 
 from daq.pipeline.context import Context
 from daq.soundings.meter import ORDINARY_SCATTER, as_impedance, meter_errors
+from daq.soundings.models import Start, StationFit
 from daq.soundings.recorded import Body, sweep_of
 from daq.soundings.stage import SoundingStage, Underway
-from daq.soundings.stations import Station
 from daq.soundings.steps import Outcome
 from drivers.scpi.bridge import Impedance
 from drivers.scpi.captures import Capture
 from processing.em.apparent import apparent_curve
+from processing.em.inversion import Inversion
 from processing.em.leads import Leads
 from processing.em.loop import Loop
 from processing.em.stacking import stack_readings
+from processing.em.sweep import Sweep
 
 APPARENT_COLUMNS = (
     "frequency_hz",
@@ -93,14 +94,14 @@ class LoopStage(SoundingStage):
             Point(frequency_hz, z_ohm.real, z_ohm.imag, *errors, time_s, len(values), rejected)
         )
 
-    def results(self, underway: Underway, outcome: Outcome, body: Body) -> Callable[[], Body]:
+    def report(self, underway: Underway, outcome: Outcome, body: Body) -> None:
         points, station = self._points, underway.station
         body["sweep"] = {name: [getattr(p, name) for p in points] for name in Point._fields}
         if station is None:
             if outcome.state == "done":
                 self._leads[underway.key] = {point.frequency_hz: point.z_ohm for point in points}
-            return lambda: body
-        station.swept |= outcome.state == "done"
+            self.publish(underway, lambda: body)
+            return
         faults = [(*key, count) for key, count in sorted(self._faults.items())]
         body["faults"] = [{"frequency_hz": f, "fault": why, "count": n} for f, why, n in faults]
         body["warnings"] += self._fault_warnings()
@@ -110,8 +111,14 @@ class LoopStage(SoundingStage):
         if self._leads.get("short"):
             body["loop"]["lead_m"] = 0.0
         if outcome.spoiled or not points:
-            return lambda: body
-        return partial(self._interpret, body, station)
+            self.publish(underway, lambda: body)
+        elif outcome.state == "done":
+            memory, station.sweep = self.context.memory, body
+            fit = StationFit(station, Start(memory.get("last fit")), self._settings.n_layers)
+            memory["last fit"] = fit
+            self.publish(underway, partial(_with_models, body, fit))
+        else:
+            self.publish(underway, lambda: _with_curve(body))
 
     def _fault_warnings(self) -> list[str]:
         if not self._faults:
@@ -121,25 +128,33 @@ class LoopStage(SoundingStage):
         missing = f", and {len(lost)} frequencies have no reading" if lost else ""
         return [f"{self._faults.total()} readings marked '{names}' were left out{missing}."]
 
-    def _interpret(self, body: Body, station: Station) -> Body:
-        inversion, sweep = None, None
-        if body["state"] == "done":
-            station.sweep = body
-            inversion, _, _, sweep = self.add_models(body, station)
-            body["warnings"] += _check_size(body)
-        try:
-            # Transients in the fit must not bend the sweep's own curve.
-            curve = apparent_curve(sweep or sweep_of(body), None if station.pulses else inversion)
-        except (ValueError, ArithmeticError) as error:
-            if body["state"] == "done":
-                body["warnings"].append(f"There is no apparent curve. {error}")
-            return body
-        body["apparent"] = curve
-        columns = ("apparent_ohm_m", "apparent_error_ohm_m", "frequency_hz")
-        if known := [row for row in zip(*map(curve.get, columns), strict=True) if all(row)]:
-            best = min(known, key=lambda row: row[1] / row[0])
-            body |= zip((*columns[:2], "apparent_frequency_hz"), best, strict=True)
+
+def _with_models(body: Body, fit: StationFit) -> Body:
+    models = fit.models
+    body = models.add_to(body)
+    body["warnings"] += _check_size(body)
+    # Transients in the fit must not bend the sweep's own curve.
+    return _with_curve(body, models.sweep, None if fit.pulses else models.few)
+
+
+def _with_curve(body: Body, sweep: Sweep | None = None, fitted: Inversion | None = None) -> Body:
+    """Add the apparent curves, and their best-known value as the record's own."""
+    try:
+        curve = apparent_curve(sweep or sweep_of(body), fitted)
+    except (ValueError, ArithmeticError):  # They are no loop's readings; the model says so.
         return body
+    known = [
+        (error / value, value, error, frequency_hz)
+        for name in ("apparent", "apparent_l")
+        for value, error, frequency_hz in zip(
+            curve[f"{name}_ohm_m"], curve[f"{name}_error_ohm_m"], curve["frequency_hz"], strict=True
+        )
+        if value and error
+    ]
+    keys = ("apparent_ohm_m", "apparent_error_ohm_m", "apparent_frequency_hz")
+    return (
+        body | {"apparent": curve} | (dict(zip(keys, min(known)[1:], strict=True)) if known else {})
+    )
 
 
 def _check_size(body: Body) -> list[str]:

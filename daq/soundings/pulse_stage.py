@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
+from config.loop import PulseSettings
+from daq.events import Record
 from daq.pipeline.context import Context
+from daq.soundings.models import Start, StationFit
 from daq.soundings.recorded import Body, dipole_of, moment_m2
 from daq.soundings.stage import SoundingStage, Underway
 from daq.soundings.stations import Station
@@ -32,6 +36,8 @@ class PulseStage(SoundingStage):
         assert context.settings.pulse is not None
         self._settings = context.settings.pulse
         super().__init__(context, "pulse", self._settings)
+        self._newest_fit: StationFit | None = None
+        self._visit: tuple[_Pulse, ...] = ()
         self.clear()
 
     def clear(self) -> None:
@@ -47,11 +53,9 @@ class PulseStage(SoundingStage):
             self._newest = None
             self._shots = with_shot(self._shots, Shot(capture, self._settings))
 
-    def results(self, underway: Underway, outcome: Outcome, body: Body) -> Callable[[], Body]:
+    def report(self, underway: Underway, outcome: Outcome, body: Body) -> None:
         station, offset_m = underway.station, underway.request.offset_m
         assert station is not None
-        if outcome.state == "done":
-            station.offsets_m.add(offset_m)
         body |= dict.fromkeys(_NUMBERS) | {
             "offset_m": offset_m,
             "base_frequency_hz": self._shots[-1].frequency_hz if self._shots else None,
@@ -60,28 +64,65 @@ class PulseStage(SoundingStage):
             "gain_error": _GAIN_ERROR,
             "gates": {name: [] for name in GATE_COLUMNS},
         }
-        return partial(self._interpret, body, station, () if outcome.spoiled else self._shots)
+        shots = () if outcome.spoiled else self._shots
+        measured = cache(partial(_measure, body, shots, self._settings))
+        pulse = _Pulse(underway, measured, station.pulses | {offset_m: measured})
+        self.publish(underway, pulse.body)
+        if outcome.state == "done":
+            station.pulses[offset_m] = measured
+            self._fit(station, pulse)
 
-    def _interpret(self, body: Body, station: Station, shots: tuple[Shot, ...]) -> Body:
-        transient = stack_shots(shots, self._settings)
-        if transient:
-            coupling = moment_m2(body) * self._settings.receiver_area_m2
-            body |= {"stacks": transient.stacks, "rejected": transient.rejected}
-            body |= {"current_a": transient.step_a / 2, "gates": _gates(transient, coupling, body)}
-            _add_rho_t(body, transient)
-            if body["state"] == "done":
-                body["warnings"] += _doubts(body, transient) + _check_gain(
-                    body, transient, coupling
-                )
-                station.pulses[body["offset_m"]] = body
-                if inversion := self.add_models(body, station).few:
-                    index = bool(station.sweep) + sorted(station.pulses).index(body["offset_m"])
-                    body["gates"]["predicted_t_s"] = inversion.fits[index].predicted
-        pulses = {**station.pulses, **({body["offset_m"]: body} if transient else {})}
-        known = [pulses[offset_m] for offset_m in sorted(pulses) if pulses[offset_m]["rho_t_ohm_m"]]
-        body["curve"] = {name: [pulse[name] for pulse in known] for name in _CURVE_COLUMNS}
-        body["section_type"] = section_type(*body["curve"].values()) if known else None
+    def _fit(self, station: Station, pulse: "_Pulse") -> None:
+        """Give all of this visit's transients one model. It may be skipped for a newer one."""
+        memory = self.context.memory
+        last: StationFit | None = memory.get("last fit")
+        if last and last is self._newest_fit and last.station is station:
+            start, visit = last.start, (*self._visit, pulse)
+        else:
+            start, visit = Start(last), (pulse,)
+        fit = StationFit(station, start, self._settings.n_layers)
+        memory["last fit"], self._newest_fit, self._visit = fit, fit, visit
+
+        def job() -> list[Record]:
+            for each in visit:
+                each.fit = fit
+            return [each.underway.record(each.body()) for each in visit]
+
+        self.context.defer(f"model of pulse {visit[0].underway.key}", job)
+
+
+@dataclass
+class _Pulse:
+    """One transient, the station's by offset at that time, and the newest fit that has begun."""
+
+    underway: Underway
+    measured: Callable[[], Body]
+    by_offset: dict[float, Callable[[], Body]]
+    fit: StationFit | None = None
+
+    def body(self) -> Body:
+        pulses = [self.by_offset[offset_m]() for offset_m in sorted(self.by_offset)]
+        curve = {name: [p[name] for p in pulses if p["rho_t_ohm_m"]] for name in _CURVE_COLUMNS}
+        body: Body = {**self.measured(), "curve": curve}
+        body["section_type"] = section_type(*curve.values())
+        if not (fit := self.fit):
+            return body
+        if (few := fit.models.few) and self.measured in fit.fitted_pulses:
+            index = bool(fit.sweep) + fit.fitted_pulses.index(self.measured)
+            body["gates"] = body["gates"] | {"predicted_t_s": few.fits[index].predicted}
+        return fit.models.add_to(body)
+
+
+def _measure(body: Body, shots: tuple[Shot, ...], settings: PulseSettings) -> Body:
+    if not (transient := stack_shots(shots, settings)):
         return body
+    coupling_m4 = moment_m2(body) * settings.receiver_area_m2
+    body |= {"stacks": transient.stacks, "rejected": transient.rejected}
+    body |= {"current_a": transient.step_a / 2, "gates": _gates(transient, coupling_m4, body)}
+    _add_rho_t(body, transient)
+    if body["state"] == "done":
+        body["warnings"] += _doubts(body, transient) + _check_gain(body, transient, coupling_m4)
+    return body
 
 
 def _gates(transient: Transient, coupling_m4: float, body: Body) -> Body:

@@ -54,7 +54,9 @@ def decay_of(body: Body) -> Decay:
     gates = body["gates"]
     return Decay(
         dipole_of(body),
-        *(np.array(gates[name], np.float64) for name in ("time_s", "dbz_dt_t_s", "error_t_s")),
+        gates["time_s"],
+        gates["dbz_dt_t_s"],
+        gates["error_t_s"],
         flags=tuple(gates["flags"]),
         name=f"{body['station']} at {body['offset_m']:g} m",
         gain_error=body["gain_error"],

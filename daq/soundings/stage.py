@@ -11,7 +11,6 @@ from daq.events import Heard, Record
 from daq.journal import Entry
 from daq.pipeline.context import Context
 from daq.soundings import steps
-from daq.soundings.models import Modeller, Models
 from daq.soundings.recorded import Body
 from daq.soundings.stations import Station, Stations
 from daq.soundings.steps import Outcome, Request
@@ -41,6 +40,9 @@ class Underway:
     #: Why the link was last lost, if it was.
     link_lost: str = ""
 
+    def record(self, body: Body) -> Record:
+        return Record(self.kind, self.key, self.start_s, jsonable(body))
+
 
 class SoundingStage(ABC):
     """Records are computed on the worker thread, in order, so that recording never waits."""
@@ -49,7 +51,6 @@ class SoundingStage(ABC):
         self.context, self._source, self._table = context, source, table
         self._transcript: Transcript[Any] = Transcript(find_driver(source, table.driver).decoder)
         self._stations: Stations = context.memory.setdefault("stations", Stations())
-        self._modeller: Modeller = context.memory.setdefault("modeller", Modeller())
         self.underway: Underway | None = None
         if earlier := context.memory.get(f"{source} stage"):
             earlier.finish(steps.INTERRUPTED)  # If a crash cut its last sounding short.
@@ -68,17 +69,12 @@ class SoundingStage(ABC):
         """Note a step of the routine."""
 
     @abstractmethod
-    def results(self, underway: Underway, outcome: Outcome, body: Body) -> Callable[[], Body]:
-        """Return what completes `body` from the readings as they are now.
+    def report(self, underway: Underway, outcome: Outcome, body: Body) -> None:
+        """Complete `body` from the readings as they are now, and `publish` it."""
 
-        While a sounding runs it may be skipped, so only a finished one's may leave a trace.
-        """
-
-    def add_models(self, body: Body, station: Station) -> Models:
-        models = self._modeller.fit(station, self._table.n_layers)
-        body |= models.keys
-        body["warnings"] += models.warnings
-        return models
+    def publish(self, underway: Underway, compute: Callable[[], Body]) -> None:
+        """Have the record computed. That is skipped if a newer version comes first."""
+        self.context.defer(f"{underway.kind} {underway.key}", lambda: [underway.record(compute())])
 
     def feed(self, entry: Entry) -> None:
         if entry.kind == journal.SENT:
@@ -101,18 +97,18 @@ class SoundingStage(ABC):
                 step = entry.json()
                 underway.progress = step["progress"]
                 self.advance(underway, step)
-                self._publish_progress(underway)
+                self._show_progress(underway)
 
-    def _publish_progress(self, underway: Underway) -> None:
+    def _show_progress(self, underway: Underway) -> None:
         pause_s = _REFRESH_S * self.context.settings.clock.speed
         if underway.newest_s - underway.shown_s >= pause_s or underway.progress >= 1:
             underway.shown_s = underway.newest_s
-            self._publish(underway, steps.RUNNING)
+            self._show(underway, steps.RUNNING)
 
     def finish(self, outcome: Outcome) -> None:
         if underway := self.underway:
             self.underway = None
-            self._publish(underway, outcome)
+            self._show(underway, outcome)
             if outcome.problem:
                 self.context.notice(underway.newest_s, outcome.problem)
             self.clear()
@@ -136,7 +132,7 @@ class SoundingStage(ABC):
             memory[counter] = memory.get(counter, 0) + 1
             key, station = str(memory[counter]), self._station(request, clock_s)
             self.underway = Underway(request, request.what, key, clock_s, clock_s, station)
-        self._publish(self.underway, steps.RUNNING)
+        self._show(self.underway, steps.RUNNING)
 
     def _station(self, request: Request, clock_s: float) -> Station:
         context, fix = self.context, self.context.located
@@ -144,9 +140,11 @@ class SoundingStage(ABC):
         if fix and (not fix.quality or clock_s - fix.clock_s > max_age_s):
             fix = None
         spacing_m = self._table.station_spacing_m
-        return self._stations.choose(request, line=context.line, fix=fix, spacing_m=spacing_m)
+        # A magnetometer's lines are the walker's: the soundings beside them are one profile.
+        line = "" if context.settings.gradiometer else context.line
+        return self._stations.choose(request, line=line, fix=fix, spacing_m=spacing_m)
 
-    def _publish(self, underway: Underway, outcome: Outcome) -> None:
+    def _show(self, underway: Underway, outcome: Outcome) -> None:
         body: Body = {
             "state": outcome.state,
             "progress": round(underway.progress, 3),
@@ -160,9 +158,4 @@ class SoundingStage(ABC):
         if underway.station:
             body |= underway.station.place() | {"loop": self._table.geometry()}
             body |= dict.fromkeys(("apparent_ohm_m", "apparent_error_ohm_m", "model", "smooth"))
-        compute = self.results(underway, outcome, body)
-
-        def job() -> list[Record]:
-            return [Record(underway.kind, underway.key, underway.start_s, jsonable(compute()))]
-
-        self.context.defer(f"{underway.kind} {underway.key}", job)
+        self.report(underway, outcome, body)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,12 +18,9 @@ class Station:
     line: str
     distance_m: float = 0.0
     fix: Located | None = None
-    #: What has been measured with success.
-    swept: bool = False
-    offsets_m: set[float] = field(default_factory=set)
-    #: The finished records, to be inverted together. Only the worker thread touches these.
+    #: The newest finished sweep, and what computes the newest finished transient at each offset.
     sweep: dict[str, Any] | None = None
-    pulses: dict[float, dict[str, Any]] = field(default_factory=dict)
+    pulses: dict[float, Callable[[], dict[str, Any]]] = field(default_factory=dict)
 
     def place(self) -> dict[str, Any]:
         keys = ("latitude", "longitude", "x_m", "y_m")
@@ -48,7 +46,7 @@ class Stations:
             station.distance_m = others[-1].distance_m + spacing_m if others else 0.0
             self._known[line, station.name] = station
         # While the receiver is carried out, the antenna may go with it.
-        if request.what == "sounding" or not (station.swept or station.offsets_m):
+        if request.what == "sounding" or not (station.sweep or station.pulses):
             station.fix = fix or station.fix
             self._measure_distance(station)
         self._current = station
@@ -59,8 +57,8 @@ class Stations:
         if request.name or station is None or station.line != line:
             return None
         if request.what == "pulse":
-            return None if request.offset_m in station.offsets_m else station
-        return None if station.swept or station.offsets_m else station  # A second attempt.
+            return None if request.offset_m in station.pulses else station
+        return None if station.sweep or station.pulses else station  # A second attempt.
 
     def _next_name(self, line: str) -> str:
         self._number += 1

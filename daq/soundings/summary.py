@@ -41,9 +41,7 @@ def _section_type(body: Body) -> str:
 
 
 def _state(body: Body) -> str:
-    if body["state"] != "running":
-        return str(body["state"])
-    return "inverting" if body["progress"] >= 1 else f"{body['progress']:.0%}"
+    return f"{body['progress']:.0%}" if body["state"] == "running" else str(body["state"])
 
 
 def status_line(record: "Record") -> str:

@@ -32,7 +32,7 @@ class Trace:
 
     @cached_property
     def clipped(self) -> NDArray[np.bool_]:
-        return np.logical_or(self.codes == 0, self.codes == 255)
+        return np.asarray((self.codes == 0) | (self.codes == 255))
 
     @cached_property
     def peak_v(self) -> float:

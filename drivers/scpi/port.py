@@ -159,7 +159,8 @@ class Port:
         data: bytes = resource.read_bytes(2)
         if not re.fullmatch(rb"#[1-9]", data):
             return data
-        data += (count := resource.read_bytes(int(data[1:])))
+        count: bytes = resource.read_bytes(int(data[1:]))
+        data += count
         if not count.isdigit() or int(count) > MAX_BLOCK_BYTES:
             return data
         reply_end, resource.read_termination = resource.read_termination, None
@@ -170,4 +171,4 @@ class Port:
                 data += resource.read_bytes(int(count) + 1, break_on_termchar=True)
         finally:
             resource.read_termination = reply_end
-        return data
+        return bytes(data)

@@ -5,6 +5,7 @@ lead are modelled more fully here, and a transient is a Fourier sum, not a Lapla
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ class Coil:
     """A loop on the ground, at the end of its lead."""
 
     def __init__(self, laid: LaidLoop, layers: Layers) -> None:
-        loop = Loop(**laid.geometry() | {"lead_m": 0.0})
+        loop = replace(Loop(**laid.geometry()), lead_m=0.0)
         self._laid, self._own = laid, loop.nominal_circuit()
         self._length_m = loop.turns * loop.perimeter_m
         per_hz = ground_impedance(layers, loop, _GRID_HZ) / _GRID_HZ
@@ -42,7 +43,7 @@ class Coil:
     ) -> Complexes:
         """Return what the instrument sees. The lead's far `end` may be `open` or `shorted`."""
         laid, own = self._laid, self._own
-        s = 2j * np.pi * frequency_hz
+        s = np.asarray(2j * np.pi * frequency_hz, np.complex128)
         conductivity = COPPER_S_M / (1 + COPPER_PER_K * (laid.temperature_c - 20 + warming_k))
         radius_m = laid.wire_diameter_mm / 2000
         kb = np.sqrt(-s * MU0 * conductivity) * radius_m
@@ -76,7 +77,7 @@ def _line(series_ohm: Complexes, shunt_s: Complexes, load_ohm: Complexes | float
 def _field_t_a(plan: PulsePlan, layers: Layers, offset_m: float) -> Complexes:
     """Return Bz at the receiver for one ampere, on the grid of frequencies."""
     radius_m = plan.geometry()["radius_m"]
-    s = 2j * np.pi * _GRID_HZ
+    s = np.asarray(2j * np.pi * _GRID_HZ, np.complex128)
     base, j0, _ = libdlf.hankel.key_201_2009()
     # Six dipoles on this ring, in mirrored pairs, stand for the loop's disc to the fourth order.
     ring = radius_m / math.sqrt(2) * np.exp(1j * np.radians([30, 90, 150]))
@@ -85,7 +86,7 @@ def _field_t_a(plan: PulsePlan, layers: Layers, offset_m: float) -> Complexes:
         lam = base / distance_m
         weights = j0 * base**2 * np.exp(-2 * plan.height_m * lam)
         total += (weights @ reflection(layers, lam, s) - 1) / distance_m**3
-    return MU0 / 4 * plan.turns * radius_m**2 * total / len(ring)
+    return np.asarray(MU0 / 4 * plan.turns * radius_m**2 * total / len(ring))
 
 
 class Period(NamedTuple):

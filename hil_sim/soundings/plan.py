@@ -17,8 +17,8 @@ class WirePlan(LaidLoop):
     capacitance_nf: float | None = Field(None, ge=0, le=1000)
     #: The share of it that is spread along the wire and not lumped at the terminals.
     spread: float = Field(0.0, ge=0, le=1)
-    #: It counts from the first reading at each station, for at most an hour.
-    warming_k_per_min: float = Field(1.0, ge=-2, le=30)
+    #: It counts from the first reading at each station.
+    warming_k_per_min: float = Field(0.5, ge=-60, le=60)
 
 
 class PulsePlan(SmallLoop):

@@ -15,6 +15,9 @@ SHUNT_OHM = 1.0
 _LOOP_HUM_V, _HUM_FACTOR, _HUM_WIDTH_HZ = 0.002, 30.0, 4.0
 _HUM_HARMONICS = {1: 1.0, 3: 0.3, 5: 0.1}
 _SPIKE_S, _SPIKE_V = 20e-6, 0.02
+#: In a fast dry run the computer's own delays are minutes of survey time; they warm no wire.
+_LONGEST_STEP_S = 1.0
+_MOST_WARMING_K = 40.0
 
 
 class Drive(NamedTuple):
@@ -53,7 +56,7 @@ class Site:
         self.station, self._layers = station, layers
         self._coil = Coil(self._plan.loop, layers)
         self.readings = 0
-        self._first_reading_s = 0.0
+        self._read_at_s = self._warming_k = 0.0
 
     def released(self) -> None:
         if self._in_use:
@@ -81,17 +84,19 @@ class Site:
     def _begin_reading(self) -> str:
         """Count a reading, and return the state of the lead's far end."""
         self._in_use = True
-        if not self.readings:
-            self._first_reading_s = self.now()
+        now_s = self.now()
+        if self.readings:
+            minutes = min(now_s - self._read_at_s, _LONGEST_STEP_S) / 60
+            warming_k = self._warming_k + self._plan.loop.warming_k_per_min * minutes
+            self._warming_k = min(max(warming_k, -_MOST_WARMING_K), _MOST_WARMING_K)
+        self._read_at_s = now_s
         self.readings += 1
         self.link_fault = self._fault("late-reply", "hang-up")
         return self.lead_end or self._fault("open", "shorted")
 
     def _impedance(self, frequency_hz: float, end: str) -> complex:
-        minutes = min((self.now() - self._first_reading_s) / 60, 60.0)
-        warming_k = self._plan.loop.warming_k_per_min * minutes
         at_hz = np.array([max(frequency_hz, 0.5)])
-        return complex(self._coil.impedance(at_hz, warming_k=warming_k, end=end)[0])
+        return complex(self._coil.impedance(at_hz, warming_k=self._warming_k, end=end)[0])
 
     def _scatter(self, percent: float) -> complex:
         return complex(*self.random.normal(0, percent / 100, 2))
@@ -121,10 +126,10 @@ class Site:
                 series_ohm=series_ohm,
                 end=end,
             )
-            count = len(period.current_a)
-            at = time_s * drive.frequency_hz % 1 * count
+            share, whole = np.modf(time_s * drive.frequency_hz % 1 * len(period.current_a))
+            after = (whole.astype(int) + 1) % len(period.current_a)
             current_a, receiver_v = (
-                drive.peak_v * np.interp(at, np.arange(count + 1), np.append(wave, wave[0]))
+                drive.peak_v * (wave[after - 1] * (1 - share) + wave[after] * share)
                 for wave in period
             )
             receiver_v += self.random.normal(0, pulse.noise_mv / 1000, len(time_s))

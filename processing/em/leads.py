@@ -38,9 +38,10 @@ def loop_fault(
 ) -> Literal["open", "shorted"] | None:
     """Compare a reading with what the loop should roughly be. Where it cannot tell, say None."""
     reactance_ohm = 2 * math.pi * frequency_hz * inductance_h
-    # Self-resonance also gives a huge impedance, but never while the loop's Q is this low.
-    low_q = reactance_ohm < 10 * resistance_ohm
-    if low_q and abs(z_ohm) > 30 * math.hypot(resistance_ohm, reactance_ohm) + 20:
+    # Resonances also give huge and tiny impedances, but never while the loop's Q is this low.
+    if reactance_ohm > 10 * resistance_ohm:
+        return None
+    if abs(z_ohm) > 30 * math.hypot(resistance_ohm, reactance_ohm) + 20:
         return "open"
     measurable = reactance_ohm > 0.02 * abs(z_ohm)
     small = abs(z_ohm) < 3 * resistance_ohm + 0.3 * reactance_ohm + 2

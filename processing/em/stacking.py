@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,9 @@ def find_edges(current_a: Floats, *, interval_s: float, frequency_hz: float) -> 
     half = 0.5 / (frequency_hz * interval_s)
     if not 200 < half < len(current_a) / 4:
         return None
-    first = (-np.angle(phasor(current_a, 0.5 / half)) / np.pi - 0.5) * half  # A rising edge.
+    # A rising edge. The period is over 400 samples, so means of ten lose nothing of its phase.
+    coarse_a = current_a[: len(current_a) // 10 * 10].reshape(-1, 10).mean(axis=1)
+    first = (-np.angle(phasor(coarse_a, 5 / half)) / np.pi - 0.5) * half + 4.5
     order = np.arange(-2, len(current_a) / half + 2)
     rough = np.rint(first + order * half).astype(int)
     reach = int(0.25 * half)
@@ -111,8 +114,8 @@ def gate_record(
 ) -> Gated:
     """Gate each edge's response, with the mains and the current's rise taken out."""
     half_s = 0.5 / frequency_hz
-    since_s = np.arange(-8, int(0.95 * half_s / interval_s)) * interval_s
-    time_s, weights = _gates(since_s, interval_s, half_s)
+    since_s, time_s, weights = _gates(interval_s, half_s)
+    weights = weights.copy()
     count = len(time_s)
     # A response v to an exponential edge is v + rise·dv/dt for a sudden one.
     weights[:count] -= edges.rise_s * np.gradient(weights[:count], interval_s, axis=1)
@@ -120,10 +123,13 @@ def gate_record(
     at = (starts_s[:, None] + since_s) / interval_s
     samples = np.arange(len(signal_v))
     values = np.interp(at, samples, signal_v) @ weights.T
-    hit = np.interp(at, samples, clipped.astype(float)) @ np.abs(weights[:count]).T > 0
+    hit = np.zeros((len(at), count), np.bool_)
+    if clipped.any():
+        hit = np.interp(at, samples, clipped.astype(float)) @ np.abs(weights[:count]).T > 0
 
     omega = 2 * np.pi * mains_hz * np.arange(_MAINS_HARMONICS + 1)
-    response = weights @ np.exp(1j * np.outer(since_s, omega))
+    angle = np.outer(since_s, omega)
+    response = weights @ np.cos(angle) + 1j * (weights @ np.sin(angle))
     tones = np.exp(1j * np.outer(starts_s, omega))[:, None, :] * response
     basis = np.concatenate([tones.real, tones.imag[..., 1:]], axis=2)
     values = _without(values * edges.sign[:, None], basis * edges.sign[:, None, None])
@@ -131,8 +137,13 @@ def gate_record(
     return Gated(time_s, values[:, :count], hit, values[:, -1], edges, interval_s)
 
 
-def _gates(since_s: Floats, interval_s: float, half_s: float) -> tuple[Floats, Floats]:
-    """Return gate times and weights. Further rows watch the mains; the last one integrates."""
+@lru_cache(maxsize=2)
+def _gates(interval_s: float, half_s: float) -> tuple[Floats, Floats, Floats]:
+    """Return sample times, gate times and weights.
+
+    Rows beyond the gates watch the mains, and the last one integrates.
+    """
+    since_s = np.arange(-8.0, int(0.95 * half_s / interval_s), dtype=np.float64) * interval_s
     step = math.log(10) / GATES_PER_DECADE
     first = math.ceil(math.log(_MIN_GATE_SAMPLES * interval_s / step) / step)
     centres = np.arange(first, math.log(0.85 * half_s) / step) * step
@@ -144,7 +155,7 @@ def _gates(since_s: Floats, interval_s: float, half_s: float) -> tuple[Floats, F
     weights /= np.maximum(since_s, interval_s)
     weights /= weights.sum(axis=1, keepdims=True)
     time_s = np.exp(centres[centres < math.log(_LAST_GATE * half_s)])
-    return time_s, np.vstack([weights, np.full(len(since_s), interval_s)])
+    return since_s, time_s, np.vstack([weights, np.full(len(since_s), interval_s)])
 
 
 def _without(values: Floats, basis: Floats) -> Floats:

@@ -32,7 +32,7 @@ def test_open_and_shorted_loops_are_named():
     assert loop_fault(through_cable(1e15, 20), 20, **LOOP) == "open"
     assert loop_fault(5e3 + 1j, 20, **LOOP) == "open"  # Broken, with the ends in wet grass.
     assert loop_fault(through_cable(0, 20), 20, **LOOP) == "shorted"
-    assert loop_fault(through_cable(0, 5e4), 5e4, **LOOP) == "shorted"
+    assert loop_fault(through_cable(0, 3e3), 3e3, **LOOP) == "shorted"
 
 
 @pytest.mark.parametrize("capacitance_f", [1e-9, 1e-7])
@@ -41,3 +41,6 @@ def test_a_sound_loop_is_never_named_even_through_its_resonance(capacitance_f):
         omega = 2 * np.pi * frequency_hz
         z_ohm = 1 / (1 / (1.5 + 300e-6j * omega) + 1j * omega * capacitance_f)
         assert loop_fault(z_ohm, frequency_hz, **LOOP) is None
+        series = 1.5 + 300e-6j * omega
+        gamma = np.sqrt(3j * omega * capacitance_f * series)
+        assert loop_fault(series * np.tanh(gamma) / gamma, frequency_hz, **LOOP) is None

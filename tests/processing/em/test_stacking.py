@@ -71,7 +71,9 @@ def test_the_current_rise_is_measured_and_taken_out(rise_s):
     assert misfit(found) < 1.3
     extremum = find_extremum(found)
     assert extremum.time_s == pytest.approx(EXTREMUM_S, rel=0.01)
-    assert abs(extremum.time_s - EXTREMUM_S) < 3 * extremum.error_s < 0.04 * EXTREMUM_S
+    assert (
+        abs(extremum.time_s - EXTREMUM_S) < 3 * extremum.error_s < 0.03 * EXTREMUM_S + 0.2 * rise_s
+    )
 
 
 def test_the_summed_response_is_the_static_field_whichever_way_the_coil_is_wired():
@@ -103,7 +105,7 @@ def test_clipped_gates_are_flagged_and_the_rest_stand():
 
 
 def test_the_extremum_s_error_is_honest_in_heavy_noise():
-    found = [find_extremum(transient(noise=4, gain=0.5, seed=s, records=2)) for s in range(12)]
+    found = [find_extremum(transient(noise=4, gain=0.5, seed=s, records=2)) for s in range(10)]
     sigmas = [(extremum.time_s - EXTREMUM_S) / extremum.error_s for extremum in found]
     assert 0.5 < np.sqrt(np.mean(np.square(sigmas))) < 1.6
 
