@@ -37,7 +37,16 @@ _READING: dict[str, np.generic] = _BASE | {
     "heading_nt": _ZERO,
     "heading_nt_m": _ZERO,
     "place_flags": np.int32(Flag.NO_POSITION),
+    # In a merged survey, crews that walked at once are mixed in time. This tells them apart.
+    "walk": np.int16(0),
 }
+
+
+def _in_time_order(keys: NDArray[Any]) -> NDArray[np.int64]:
+    """Hand the ids out again by time. That changes only a merged survey's."""
+    ids: NDArray[np.int64] = np.empty(len(keys), dtype=np.int64)
+    ids[np.argsort(keys["clock_s"], kind="stable")] = np.sort(keys["id"])
+    return ids
 
 
 class Sheet:
@@ -114,7 +123,7 @@ class Sheet:
         of_base = mag.flags & (Flag.PROVISIONAL | Flag.NO_BASE | Flag.BASE_GAP)
         of_place = mag.flags & (Flag.NO_POSITION | Flag.POOR_FIX | Flag.NO_HEADING)
         self.readings.fill(
-            keys["id"],
+            _in_time_order(keys),
             clock_s=keys["clock_s"],
             field_nt=mag.field_nt,
             gradient_nt_m=mag.gradient_nt_m,
@@ -125,9 +134,13 @@ class Sheet:
             flags=mag.flags ^ of_base ^ of_place,
             base_flags=of_base,
             place_flags=of_place,
+            walk=np.cumsum(np.diff(keys["clock_s"], prepend=-np.inf) < 0),
         )
         self.base.fill(
-            base_keys["id"], clock_s=base_keys["clock_s"], field_nt=base.field_nt, flags=base.flags
+            _in_time_order(base_keys),
+            clock_s=base_keys["clock_s"],
+            field_nt=base.field_nt,
+            flags=base.flags,
         )
 
     def shown(self, rows: Columns) -> Columns:
@@ -148,7 +161,8 @@ class Sheet:
 
     def mag(self, rows: Columns) -> MagReadings:
         """Turn some of `readings` into a copy for the numerics. Any thread may call this."""
-        shown = self.shown({name: column.copy() for name, column in rows.items()})
+        as_walked = np.argsort(rows["walk"], kind="stable")
+        shown = self.shown({name: column[as_walked] for name, column in rows.items()})
         time_s = self.timeline.utc_column(shown.pop("clock_s"))
         return MagReadings.of(shown.pop("field_nt"), crs=self.crs, time_s=time_s, **shown)
 

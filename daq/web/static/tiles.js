@@ -4,7 +4,7 @@ import { $, changed, icon, make, phone, set } from "./dom.js";
 import { NONE, capital, duration, figures, fixed, joined, known } from "./format.js";
 import { store } from "./store.js";
 
-const NAMES = { gradiometer: "Rover", base: "Base", gnss: "GNSS", loop: "Loop", pulse: "Pulse", buttons: "Switch" };
+const NAMES = { gradiometer: "Rover", base: "Base", gnss: "GNSS", loop: "Loop", pulse: "Pulse", buttons: "Switch", mqtt: "Broker" };
 const STREAMS = ["gradiometer", "base", "gnss"];
 // Which alarm rules bear on which tile.
 const RULES = {
@@ -73,8 +73,8 @@ function describe() {
   if (!sheet || store.mode === "view") return [];
   // With no word from the recorder, the tiles stay in their places and lose their numbers.
   const last = sheet.status ?? {};
-  // A hand switch only needs the crew's eye when it has gone.
-  const instruments = Object.entries(last.instruments ?? {}).filter(([name, vitals]) => name !== "buttons" || vitals.connected === false);
+  // A hand switch or a broker only needs the crew's eye when it has gone.
+  const instruments = Object.entries(last.instruments ?? {}).filter(([name, vitals]) => name in RULES || vitals?.connected === false);
   const magnetic = sheet.readings.count > 0 || sheet.settings.gradiometer;
   const tiles = [...instruments.map(([name, vitals]) => instrument(name, vitals, last)), magnetic && accuracy(sheet), disk(last)];
   const shown = tiles.filter(Boolean).map((tile) => (status ? tile : { ...tile, level: "idle", value: NONE, rest: "" }));

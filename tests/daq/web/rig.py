@@ -27,6 +27,16 @@ _FLAGS = (
     "disable-sync",
 )
 
+#: Notes the pitch of every tone that the page plays.
+LISTEN = """
+    window.tones = [];
+    const { start } = OscillatorNode.prototype;
+    OscillatorNode.prototype.start = function (when) {
+        if (this.context.state === "running") window.tones.push(this.frequency.value);
+        start.call(this, when);
+    };
+"""
+
 expect.set_options(timeout=PATIENCE_S * 1000)
 
 
@@ -37,6 +47,11 @@ def until(condition):
         assert time.monotonic() < end_s, "it never happened"
         time.sleep(0.03)
     return value
+
+
+def tones(page, pitch_hz, count=1):
+    """Wait until a page that was opened with `LISTEN` has played a pitch so many times."""
+    until(lambda: page.evaluate("window.tones").count(pitch_hz) >= count)
 
 
 @contextlib.contextmanager
@@ -64,7 +79,7 @@ def opened(browser, url, screen=LAPTOP, *, script=""):
     assert not problems, problems[:3]
 
 
-def _address(messages):
+def address(messages):
     found = (re.fullmatch(r"QC page: (\S+)", message) for message in list(messages))
     return next((each[1] for each in found if each), None)
 
@@ -96,7 +111,7 @@ class Served(_OnThread):
     def __enter__(self):
         self._thread = threading.Thread(target=asyncio.run, args=(self._serve(),), daemon=True)
         self._thread.start()
-        self.url = until(lambda: _address(self.said))
+        self.url = until(lambda: address(self.said))
         self.port = int(re.search(r":(\d+)/", self.url)[1])
         return self
 
@@ -125,7 +140,7 @@ class Recording(_OnThread):
             dry_run, *self._arguments, settings=self._settings, services=[self._serve]
         )
         until(lambda: self.session or (self._run.done() and self._run.result()))
-        self.url = until(lambda: _address(self.session.status.messages))
+        self.url = until(lambda: address(self.session.status.messages))
         return self
 
     def finish(self):
