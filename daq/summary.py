@@ -6,6 +6,7 @@ import numpy as np
 
 from config.flags import Flag
 from daq.pipeline.timing import describe_offset
+from daq.soundings.summary import summary_lines
 from daq.survey import Survey
 from daq.terminal.view import printable
 from daq.timeline import iso
@@ -40,12 +41,13 @@ def summarise(survey: Survey) -> list[str]:
     for kind, label in (("sounding", "Loop soundings"), ("pulse", "Pulse soundings")):
         if states := Counter(record.body["state"] for record in survey.records(kind)):
             rows.append((label, ", ".join(f"{count} {state}" for state, count in states.items())))
+    shown, rows = tabulate(rows) + [printable(line) for line in summary_lines(survey)], []
     for test in survey.records("field_test"):
         outcome = "passed" if test.body["passed"] else "FAILED"
         rows.append((test.body["title"], f"{outcome}. {test.body['summary']}"))
     alarms = Counter(record.body["title"] for record in survey.records("alarm"))
     rows.append(("Alarms", ", ".join(f"{title} ×{n}" for title, n in alarms.items()) or "none"))
-    return tabulate(rows)
+    return shown + tabulate(rows)
 
 
 def tabulate(rows: list[tuple[str, str]]) -> list[str]:

@@ -14,7 +14,7 @@ from daq.survey import Survey
 from daq.truth import rms
 from tests.dry_run import dry_run
 
-COLUMNS = "time field_nt upper_nt gradient_nt_m base_nt corrected_nt latitude longitude x_m y_m line flags"
+COLUMNS = "time field_nt upper_nt gradient_nt_m base_nt corrected_nt latitude longitude x_m y_m"
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_export_has_every_reading(km8, geodaq):
     rows = list(csv.DictReader(io.StringIO(geodaq("export", km8.path, "-o", "-").stdout)))
     with km8.survey() as survey:
         mag = survey.mag()
-    assert list(rows[0]) == COLUMNS.split()
+    assert list(rows[0]) == [*COLUMNS.split(), "line", "flags"]
     assert [float(row["corrected_nt"]) for row in rows] == pytest.approx(mag.corrected_nt, abs=1e-3)
     refusal = geodaq("export", km8.path, "-o", km8.path)
     assert refusal.returncode == 1 and Survey(km8.path).journal_length
