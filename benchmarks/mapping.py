@@ -140,12 +140,11 @@ def gridding(count, peers):
     grid = grid_points(x_m, y_m, value)
     own_s = time.process_time() - started
     nodes = np.meshgrid(grid.x_m, grid.y_m)
+    own_cells = grid.values.size
     inner = np.s_[8:-8, 8:-8]
     truth = ground_nt(*nodes)[inner]
     own_nt = np.sqrt(np.mean((grid.values[inner] - truth) ** 2))
-    print(
-        f"Gridding {count:,} readings to {grid.values.size:,} cells: {own_s:.2f} s, {own_nt:.3f} nT"
-    )
+    print(f"Gridding {count:,} readings to {own_cells:,} cells: {own_s:.2f} s, {own_nt:.3f} nT")
     met = True
     for name, gridder in peers.items():
         started = time.process_time()

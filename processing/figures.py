@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import AsinhNorm, Normalize
+from matplotlib.colors import AsinhNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from processing.magnetics.grid import Grid
 
@@ -53,7 +53,13 @@ def png_bytes(figure: Figure, *, dpi: int = 130, description: str = "") -> bytes
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which says enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight", metadata=metadata)
+        # Left to itself, savefig draws everything twice to lay it out and crop it.
+        figure.set_dpi(dpi)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        crop = figure.get_tightbbox().padded(0.1)
+        figure.savefig(buffer, format="png", dpi=dpi, bbox_inches=crop, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -84,6 +90,14 @@ def style_map(axes: Axes, crs: str | None) -> None:
     axes.set_ylabel("Northing (m)" if crs else "y (m)")
 
 
+def _spread_a_cell(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Interpolation would eat a cell from the rim of each blank, so one is lent to it."""
+    for turned in (values, values.T):
+        np.copyto(turned[1:], turned[:-1].copy(), where=np.isnan(turned[1:]))
+        np.copyto(turned[:-1], turned[1:].copy(), where=np.isnan(turned[:-1]))
+    return values
+
+
 def draw_grid(
     axes: Axes,
     grid: Grid,
@@ -100,21 +114,31 @@ def draw_grid(
     """
     low, high = limits or robust_limits(grid.values)
     stride = math.ceil(max(grid.values.shape) / _MAX_PIXELS_A_SIDE)
+    values = grid.values[::stride, ::stride].astype(np.float32)
+    blank = np.isnan(values)
+    options: dict[str, Any] = {"interpolation": "bilinear", "interpolation_stage": "data"}
+    options |= image_options
     image = axes.imshow(
-        grid.values[::stride, ::stride].astype(np.float32),
+        _spread_a_cell(values),
         origin="lower",
         extent=grid.extent_m,
         cmap=colours,
         norm=AsinhNorm(knee, low, high) if knee else Normalize(low, high),
-        **{"interpolation": "bilinear", "interpolation_stage": "data"} | image_options,
+        **options,
     )
+    if blank.any():
+        cover = np.empty((*blank.shape, 4), dtype=np.uint8)
+        cover[..., :3], cover[..., 3] = np.multiply(255, to_rgb(BLANK)).round(), 255 * blank
+        smooth: dict[str, Any] = {"interpolation": image.get_interpolation(), "origin": "lower"}
+        axes.imshow(cover, extent=grid.extent_m, **smooth)
     axes.set_facecolor(BLANK)
     style_map(axes, grid.crs)
     if colour_bar:
         bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)), extend="both")
         bar.set_label(plain(f"{grid.name} ({grid.unit})" if grid.name else grid.unit))
         if knee:
-            sizes = [n * 10.0**power for power in range(-3, 9) for n in (1, 3)]
+            steps = (1, 3) if high > 30 * knee else (1, 2, 5)
+            sizes = [n * 10.0**power for power in range(-3, 9) for n in steps]
             sizes = [size for size in sizes if 0.6 * knee <= size <= max(-low, high)]
             ticks = [tick for tick in (0, *sizes, *np.negative(sizes)) if low <= tick <= high]
             bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "−") for tick in ticks])

@@ -62,12 +62,10 @@ def report(
         for change in changes:
             done.say(change)
         sources = read_sources(inputs, done)
-        page = report_html(
-            gather(sources, chosen, done),
-            title=title.strip() or sources.title,
-            client=client.strip(),
-            progress=lambda share: done(0.9 + 0.1 * share, "drawing"),
-        )
+        job = gather(sources, chosen, done)
+    with progress("drawing the report") as done:
+        heading = title.strip() or sources.title
+        page = report_html(job, title=heading, client=client.strip(), progress=done)
     write_output(out, page, inputs=inputs.paths)
     if not is_stdout(out):
         print(f"Wrote {out}.", file=sys.stderr)

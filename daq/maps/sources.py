@@ -88,6 +88,7 @@ def read_sources(inputs: Inputs, report: Progress) -> Sources:
         files.append(opener(path, options))
     rovers, bases = files[: len(inputs.files)], files[len(inputs.files) :]
     notes = [f"{base.path.name}: {warning}" for base in bases for warning in base.warnings]
+    datum_nt: float | None
     if bases:
         done = apply_base(rovers, bases, datum_nt=inputs.datum_nt, clock_offset=inputs.clock_offset)
         rovers, base, datum_nt = list(done.rovers), done.base, done.datum_nt

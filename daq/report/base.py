@@ -1,6 +1,7 @@
 """The chapter on the base station's record."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,7 +52,7 @@ def _chart(axes: Axes, day: _Day, rover_s: Floats) -> None:
     gaps = np.flatnonzero(steps_s > default_max_gap_s(steps_s)) + 1
     line = (np.insert(column, gaps, np.nan) for column in (day.time_s, day.field_nt))
     axes.plot(*line, color=figures.BLUE, lw=1, label="Base")
-    band = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
+    band: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
     rover_s = rover_s[(rover_s >= start_s) & (rover_s <= end_s)]
     if len(rover_s):
         runs = np.split(rover_s, np.flatnonzero(np.diff(rover_s) > (end_s - start_s) / 100) + 1)
@@ -98,7 +99,7 @@ def base_record(job: Job) -> Section | None:
         wanted = np.isfinite(readings.field_nt) & (readings.flags & (BAD_VALUE | SET_ASIDE) == 0)
         final = wanted & corrected & (readings.flags & Flag.PROVISIONAL == 0)
         result = f"{final.sum():,} of {wanted.sum():,}"
-        section.checks.append(("Sound readings corrected for the daily variation", result, "", ""))
+        section.checks.append(("Readings corrected for the daily variation", result, "", ""))
     if not days:
         text = "There is no base record, so the total field keeps the daily variation."
         if corrected.any():

@@ -1,6 +1,7 @@
 """The chapter on where the crew walked, and which readings carry a doubt."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from config.flags import Flag
@@ -8,11 +9,11 @@ from daq.report import markup
 from daq.report.job import Job
 from daq.report.markup import Html, Section, number, table, tag
 from processing import figures
-from processing.magnetics.mapping.pictures import aspect
-from processing.magnetics.mapping.pipeline import SurveyMap
+from processing.magnetics.mapping.pictures import aspect, label
 from processing.magnetics.mapping.track import path_m
 
 _MOST_POINTS = 200_000
+_NAMED_STATIONS = 40
 _MEANINGS = {
     Flag.LOW_SIGNAL: "The sensor's signal was weak",
     Flag.LOW_QUALITY: "The instrument doubted the reading",
@@ -38,10 +39,20 @@ _MEANINGS = {
 }
 
 
-def _figure(survey: SurveyMap) -> Figure:
+def _mark_stations(axes: Axes, job: Job) -> None:
+    bodies = [record.body for kind in ("sounding", "pulse") for record in job.records(kind)]
+    places = {(b["x_m"], b["y_m"]): b["station"] for b in bodies if b["x_m"] is not None}
+    if places:
+        axes.plot(*zip(*places, strict=True), "k^", ms=7, label="Sounding")
+    for place, station in list(places.items())[:_NAMED_STATIONS]:
+        label(axes, station[:20], place)
+
+
+def _figure(job: Job) -> Figure:
+    survey = job.maps[0]
     grid, readings, used = survey.cleaned, survey.readings, survey.steps[0].after
     assert used is not None
-    figure = figures.new_figure(9.6, 7.6 * aspect(grid) + 1.4)
+    figure = figures.new_figure(9.6, min(7.6 * aspect(grid) + 1.4, 6.8))
     axes = figure.add_subplot()
     west, east, south, north = grid.extent_m
     margin_m = 0.03 * max(east - west, north - south)
@@ -57,8 +68,8 @@ def _figure(survey: SurveyMap) -> Figure:
         x_m = np.where(own, used.x_m, np.nan)[::stride]
         breaks = np.flatnonzero(np.diff(np.cumsum(jump)[::stride])) + 1
         path = (np.insert(axis, breaks, np.nan) for axis in (x_m, used.y_m[::stride]))
-        label = f"Day or file {turn + 1}" if 1 < days <= len(colours) else "Used" * (turn == 0)
-        axes.plot(*path, color=colour, lw=0.8, marker="." * (len(used) < 2000), ms=3, label=label)
+        name = f"Day or file {turn + 1}" if 1 < days <= len(colours) else "Used" * (turn == 0)
+        axes.plot(*path, color=colour, lw=0.8, marker="." * (len(used) < 2000), ms=3, label=name)
     left_out = np.ones(len(readings), dtype=bool)
     left_out[survey.points.row] = False
     rows = np.flatnonzero(left_out & np.isfinite(readings.x_m))
@@ -66,6 +77,7 @@ def _figure(survey: SurveyMap) -> Figure:
     if len(rows):
         place = readings.x_m[rows], readings.y_m[rows]
         axes.plot(*place, ".", color="#b91c1c", ms=4, mew=0, label="Left out")
+    _mark_stations(axes, job)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
     return figure
 
@@ -103,8 +115,9 @@ def coverage(job: Job) -> Section | None:
         text = f"The map uses {len(survey.points):,} of {count:,} readings"
         if track.count:
             section.headlines.append((number(walked_m / 1000, 2, "km"), "walked"))
-            text += f", taken every {track.step_m:.2g} m on lines {track.spacing_m:.3g} m apart"
-        section.body += [tag("p", f"{text}."), markup.picture(_figure(survey), "The track walked.")]
+            spacing_m = float(f"{track.spacing_m:.2g}")
+            text += f", taken every {track.step_m:.2g} m on lines {spacing_m:g} m apart"
+        section.body += [tag("p", f"{text}."), markup.picture(_figure(job), "The track walked.")]
     if again := [r.body["name"] for r in job.records("line") if r.body["superseded"]]:
         section.body.append(tag("p", f"Lines set aside and walked again: {', '.join(again)}."))
     section.body += _flags(job)

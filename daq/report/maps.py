@@ -88,9 +88,15 @@ def targets(job: Job) -> Section | None:
     return Section("Targets", body, headline)
 
 
-def _steps(survey: SurveyMap) -> Html:
-    rows = [(_STEPS[s.name], f"{s.summary[0].upper()}{s.summary[1:]}.") for s in survey.steps]
-    return table(("Step", survey.cleaned.name), ((tag("b", name), text) for name, text in rows))
+def _steps(surveys: list[SurveyMap]) -> Html:
+    rows = [
+        (
+            tag("b", _STEPS[steps[0].name]),
+            *(f"{s.summary[0].upper()}{s.summary[1:]}." for s in steps),
+        )
+        for steps in zip(*(survey.steps for survey in surveys), strict=True)
+    ]
+    return table(("Step", *(survey.cleaned.name for survey in surveys)), rows)
 
 
 def processing(job: Job) -> Section:
@@ -105,7 +111,7 @@ def processing(job: Job) -> Section:
     body.append(markup.bullets(remarks + job.sources.notes))
     if job.maps:
         body.append(tag("p", "The steps ran in this order. The raw readings were not changed."))
-        body += map(_steps, job.maps)
-        caption = "What each step removed. Ground features should not show in these panels."
+        body.append(_steps(job.maps))
+        caption = "What each step removed. Each panel has its own colour scale."
         body.append(picture(steps_figure(job.maps[0]), caption, dpi=100))
     return Section("Processing", body)

@@ -53,12 +53,13 @@ def _facts(job: Job, client: str) -> Html:
     system = "Local grid, in metres" if np.isfinite(readings.x_m).any() else ""
     if readings.crs:
         system = f"{CRS.from_user_input(readings.crs).name} ({readings.crs:.30})"
-    instruments = {}
+    instruments: dict[str, None] = {}
     for settings in filter(None, (part.settings for part in job.sources.parts)):
         for name in ("gradiometer", "base", "loop", "pulse"):
             if table_of_settings := getattr(settings, name):
                 label = "rover" if name == "gradiometer" else name
-                instruments[f"{table_of_settings.driver} ({label})"] = None
+                model = getattr(table_of_settings, "profile", None) or table_of_settings.driver
+                instruments[f"{model} ({label})"] = None
     facts = {
         "Client": client,
         "Surveyed": _dates(job),

@@ -35,7 +35,8 @@ def target_rows(targets: Sequence["Target"], *, crs: str | None, unit: str) -> R
     rows = []
     for number, target in enumerate(targets, 1):
         place = frame.to_degrees(x_m=target.x_m, y_m=target.y_m) if frame else (None, None)
-        values = vars(target) | dict(zip(("latitude", "longitude"), place, strict=True))
+        values: dict[str, Any] = vars(target).copy()
+        values |= dict(zip(("latitude", "longitude"), place, strict=True))
         numbers = {key: values[key] and round(values[key], n) for key, n in _NUMBERS.items()}
         rows.append({"target": number, **numbers, "amplitude_unit": unit})
     return rows

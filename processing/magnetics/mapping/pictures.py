@@ -74,29 +74,31 @@ def map_figure(
     axes.set_title(figures.plain(textwrap.shorten(title, 70, placeholder="…")), loc="left")
     axes.set_autoscale_on(False)
     if marks:
-        axes.scatter(*zip(*marks, strict=True), s=170, facecolors="none", edgecolors=figures.GREEN)
-        for number, place in enumerate(marks[:NUMBERED_TARGETS], 1):
-            _label(axes, str(number), place, (7, 6), size=8)
-    _scale_bar(axes, grid)
+        x_m, y_m = zip(*marks, strict=True)
+        axes.scatter(x_m, y_m, s=190, facecolors="none", edgecolors="k", path_effects=_HALO)
+    for number, place in enumerate(marks[:NUMBERED_TARGETS], 1):
+        label(axes, str(number), place)
+    _scale_bar(figure, axes, grid)
     return figure
 
 
-def _label(
-    axes: Axes, text: str, place: tuple[float, float], offset: tuple[float, float], size: int
-) -> None:
+def label(axes: Axes, text: str, place: tuple[float, float]) -> None:
+    """Name a place, legibly on any colour."""
     axes.annotate(
-        text, place, offset, textcoords="offset points", fontsize=size, path_effects=_HALO
-    )
+        figures.plain(text), place, (7, 6), textcoords="offset points", path_effects=_HALO
+    ).set_in_layout(False)
 
 
-def _scale_bar(axes: Axes, grid: Grid) -> None:
+def _scale_bar(figure: Figure, axes: Axes, grid: Grid) -> None:
     """It lies under the frame, where it hides no ground."""
-    west, east, _, _ = grid.extent_m
+    west, east, south, north = grid.extent_m
+    beside_label = east - west > 0.6 * (north - south)
     power = 10.0 ** math.floor(math.log10((east - west) / 5))
     length_m = max(n * power for n in (1, 2, 5) if n * power <= (east - west) / 4.99)
-    below = offset_copy(axes.get_xaxis_transform(), axes.figure, y=-26, units="points")
-    style = {"transform": below, "clip_on": False, "in_layout": False}
-    axes.plot([west, west + length_m], [0, 0], "k", lw=3, solid_capstyle="butt", **style)
+    down = 26 if beside_label else 42
+    below = offset_copy(axes.get_xaxis_transform(), figure, y=-down, units="points")
+    [bar] = axes.plot([west, west + length_m], [0, 0], "k", lw=3, solid_capstyle="butt")
+    bar.set(transform=below, clip_on=False, in_layout=False)
     axes.text(west + length_m, 0, f"  {length_m:g} m", va="center", size=9, transform=below)
     if grid.crs:
         axes.text(east, 0, "↑ Grid north", ha="right", va="center", size=9, transform=below)

@@ -92,6 +92,10 @@ def make_map(
     if len(run.points) < 3:
         raise InputError("the mask leaves no readings; make it smaller.")
     track = find_track(run.points, spacing_m)
+    if track.count < 2 and not recipe.spacing_m:
+        # One winding walk has no line spacing; mapping its whole bends would invent ground.
+        size_m = math.hypot(np.ptp(run.points.x_m), np.ptp(run.points.y_m))
+        track = find_track(run.points, min(spacing_m, max(size_m / 25, 5 * step_m)))
     destripe = stripes.zero_medians if recipe.destripe == "median" else stripes.destripe
     run.step("lag", 0.15, lambda p: remove_lag(p, track, lag_m=recipe.lag_m))
     run.step("heading", 0.25, lambda p: stripes.remove_heading(p, track))
@@ -161,7 +165,7 @@ class _Run:
         summary = (
             f"{columns:,} × {rows:,} cells of {grid.cell_m:g} m by minimum curvature, from "
             + (f"{track.count:,} lines" if track.count > 1 else "readings")
-            + f" {track.spacing_m:.3g} m apart"
+            + f" {float(f'{track.spacing_m:.2g}'):g} m apart"
         )
         if "mask" not in recipe.skip and recipe.mask:
             grid.values[spikes.in_areas(grid.x_m[None], grid.y_m[:, None], recipe.mask)] = np.nan

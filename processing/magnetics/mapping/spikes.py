@@ -76,7 +76,7 @@ def _bursts(value: Floats) -> Mask:
         return np.zeros(len(value), dtype=bool)
     fourth = np.abs(np.pad(np.diff(value, 4), 2, mode="edge"))
     noise = median_filter(fourth, _BURST_READINGS, mode="mirror")
-    loud = noise > _BURST_TIMES_USUAL * max(robust.centre(fourth), 8 * _QUIETEST)
+    loud: Mask = noise > _BURST_TIMES_USUAL * max(robust.centre(fourth), 8 * _QUIETEST)
     if not loud.any():
         return loud
     change = np.abs(np.diff(value, prepend=value[1]))

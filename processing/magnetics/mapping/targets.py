@@ -114,7 +114,8 @@ def _peaks(survey: SurveyMap, weakest: float) -> Floats:
     crests.values[np.isnan(analytic.values)] = np.nan
     peaks_apart = np.c_[peaks[:, :2], np.maximum(depth, survey.track.spacing_m)]
     worth &= ~_on_a_ridge(crests, peaks_apart, height, (1.5, 2.5, 3.5))
-    return peaks[worth][np.argsort(-(height * depth)[worth])]
+    ranked: Floats = peaks[worth][np.argsort(-(height * depth)[worth])]
+    return ranked
 
 
 def _on_a_ridge(signal: Grid, peaks: Floats, height: Floats, depths: tuple[float, ...]) -> Mask:
@@ -214,7 +215,7 @@ class _Ground:
         def solved(change: Floats) -> tuple[Floats, Floats]:
             columns = self._columns(rows, place_at(change))
             columns -= known @ (known.T @ columns)
-            terms = np.linalg.lstsq(columns, data, rcond=1e-8)[0]
+            terms = np.linalg.lstsq(columns, data, rcond=1e-8)[0].astype(np.float64)
             return terms, data - columns @ terms
 
         # Map coordinates are too large for the solver's own tiny steps.
