@@ -51,7 +51,8 @@ def _describe_survey(path: Path) -> dict[str, Any]:
         notes=notes,
         is_base=readings is base,
     )
-    facts = summarise(file) | own | {"base_readings": len(base), "soundings": len(soundings)}
+    facts = summarise(file)
+    facts |= own | {"base_readings": len(base), "soundings": len(soundings)}
     if soundings and not len(readings):
         facts |= {
             "start": iso_time(soundings[0].time_s),

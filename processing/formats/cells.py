@@ -15,7 +15,8 @@ from processing.formats import bytewise
 from processing.formats.text import text_blocks
 from processing.magnetics.readings import Floats
 
-Texts = np.ndarray[Any, np.dtypes.StringDType]
+#: Of dtype `TEXT`, which NumPy's type hints lose track of.
+Texts = NDArray[Any]
 #: A column as it was split: ASCII bytes where it can be, which are smaller and quicker.
 Raw = Texts | bytewise.Words
 Ints = NDArray[np.int64]
@@ -81,6 +82,7 @@ def split_rows(
     parts: list[list[Raw]] = [[np.array([], dtype="S1")] for _ in picks]
     counts, numbers = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for block, reached in text_blocks(text, start):
+        columns: Sequence[Raw]
         columns, all_counts = bytewise.split_block(block, separator, picks) or _split_slowly(
             block, separator, picks
         )

@@ -13,6 +13,7 @@ from processing.formats.cells import counted, parse_number
 from processing.formats.magfile import MagFile
 from processing.formats.text import quoted
 from processing.formats.times import DAY_S
+from processing.formats.zones import offset_text
 from processing.magnetics import correction, ties
 from processing.magnetics.correction import Rule
 from processing.magnetics.readings import Floats, MagReadings
@@ -38,7 +39,7 @@ def correct_with_bases(
     rule: Rule | None = None,
     clock_offset_s: float | None = None,
 ) -> Corrected:
-    """Subtract the bases from the rovers, on one datum. Later bases fill the gaps of earlier ones."""
+    """Subtract the bases from the rovers, on one datum. Later bases only fill gaps."""
     rule = rule or Rule()
     doubts = _check_roles(rovers, bases, rule)
     paired = pairing.pair(rovers, bases, clock_offset_s)
@@ -48,6 +49,12 @@ def correct_with_bases(
         readings = rover.readings
         if np.isnan(readings.base_nt).all():
             raise pairing.no_overlap(rover, paired.bases, clock_offset_s)
+        if np.mean(readings.flags[np.isfinite(readings.time_s)] & Flag.NO_BASE != 0) > 0.5:
+            offset_s = pairing.likely_offset_s(rover, paired.bases) + (clock_offset_s or 0.0)
+            doubts.append(
+                f"Most of {rover.path.name} lies outside the base's record; if the clocks differ, "
+                f"the rest is wrong too, and --clock-offset {offset_text(offset_s)} may mend it."
+            )
         readings.flags[correction.unsteady(base, readings.time_s, rule)] |= Flag.BASE_UNSTEADY
     unused = base.flags[~rule.usable(base)]
     if len(unused):
@@ -115,7 +122,8 @@ def _subtract(rovers: Sequence[MagFile], base: MagReadings, rule: Rule) -> Corre
         if rule.datum_nt is None
         else "."
     )
-    done, means_nt = [], []
+    done = []
+    means_nt: list[float] = []
     for rover in rovers:
         level_nt: float | Floats = datum_nt
         if rule.day_mean:
@@ -139,8 +147,8 @@ def _outcome(rovers: Sequence[MagFile], record: str) -> list[str]:
         [rover.readings.flags[np.isfinite(rover.readings.time_s)] for rover in rovers]
     )
     reasons = {
-        Flag.NO_BASE: f"outside {record}, left uncorrected and flagged no_base",
-        Flag.BASE_GAP: f"in a gap of {record}, left uncorrected and flagged base_gap; see --max-gap",
+        Flag.NO_BASE: f"outside {record}, uncorrected and flagged no_base",
+        Flag.BASE_GAP: f"in a gap of {record} (see --max-gap), uncorrected and flagged base_gap",
         Flag.BASE_UNSTEADY: "taken while the base was disturbed, flagged base_unsteady",
     }
     counts = {why: np.count_nonzero(flags & flag) for flag, why in reasons.items()}
@@ -174,9 +182,10 @@ def correct_with_tie(rover: MagFile, rule: Rule, tie: str | None, *, radius_m: f
     result = _subtract(
         [rover], record, replace(rule, max_gap_s=rule.max_gap_s or correction.LONGEST_GAP_S)
     )
+    apart_min = np.diff(record.time_s).max(initial=0) / 60
     drift_nt = float(np.ptp(record.field_nt))
     note = (
-        f"Corrected from {len(stays)} visits to {point.name}, up to {np.diff(record.time_s).max(initial=0) / 60:.0f} "
+        f"Corrected from {len(stays)} visits to {point.name}, up to {apart_min:.0f} "
         f"minutes apart, over which the field changed by {drift_nt:.2f} nT"
         f"{'; that is a lot, so check that they were at one spot' * (drift_nt > _SAME_SPOT_NT)}."
     )

@@ -45,8 +45,8 @@ def clock_times(source: Source, column: cells.Texts, lines: Ints) -> times.Stamp
     if sum(map(times.lost_its_hour, few)) > len(few) / 2:
         cell = next(filter(times.lost_its_hour, few))
         raise InputError(
-            f"{source.path}, line {lines[np.argmax(column == cell)]}: the time '{cell}' has lost its "
-            "hour, as happens in Excel; use the original file, or format the column as hh:mm:ss.00."
+            f"{source.path}, line {lines[np.argmax(column == cell)]}: the time '{cell}' has lost "
+            "its hour, as happens in Excel's CSV; give the original file, or save it as .xlsx."
         )
     return times.split_stamps(column)
 

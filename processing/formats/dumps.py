@@ -80,7 +80,7 @@ def _empty_cells_marked(text: str, table: list[list[str]], separator: str) -> st
 
 
 def marked_lines(text: str, pattern: re.Pattern[str]) -> list[tuple[int, re.Match[str]]]:
-    """Return the matches of a pattern that starts with a line break, each with its line's number."""
+    """Return each match of a pattern that starts with a line break, and its line's number."""
     found, line, at = [], 0, 0
     for match in pattern.finditer(text := "\n" + text):
         line += text.count("\n", at, match.start() + 1)

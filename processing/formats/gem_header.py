@@ -6,11 +6,14 @@ from datetime import date
 
 import numpy as np
 
+from config.errors import InputError
 from processing.formats import cells, dumps, times
 from processing.formats.cells import Rejected
 from processing.formats.judging import in_range
 from processing.formats.magfile import Source
 from processing.formats.text import quoted
+
+MAX_DUMPS = 1000
 
 BANNER = re.compile(r"(?i)/? ?gem systems? .*gsm")
 #: A line or a station with its direction, such as 00600N.
@@ -119,6 +122,10 @@ def sections(source: Source) -> list[Section]:
             kept = replace(found[-1], layout=None, lines=[], wordy=[]) if names else Section()
             found.append(replace(kept, start=match.start(), first_line=number))
             has_rows = False
+            if len(found) > MAX_DUMPS:
+                raise InputError(
+                    f"{source.path}, line {number}: over {MAX_DUMPS} dumps; split the file."
+                )
         found[-1].wordy.append(number)
         if names:
             found[-1].layout = names

@@ -54,7 +54,7 @@ def _fails_checksum(sentence: str) -> bool:
 
 
 def sentence_reader(source: Source, lines: Iterable[str]) -> Callable[[str], list[Fix | Dated]]:
-    """Return a parser for a file's lines, given its first ones. It raises ValueError with a reason."""
+    """Return a parser for a file's lines, given its first ones. It raises ValueError."""
     fixes = [s for s in map(_sentence, lines) if s[3:6] in ("GGA", "RMC") and "*" in s]
     retyped = len(fixes) > 2 and sum(map(_fails_checksum, fixes)) > len(fixes) / 2
     if retyped:

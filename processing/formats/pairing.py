@@ -1,7 +1,7 @@
 """Put rover and base files on one time line: missing dates, time zones and clock offsets."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,8 @@ def _times_s(files: Sequence[MagFile]) -> Floats:
     time_s = np.concatenate([file.readings.time_s for file in files])
     time_s = np.sort(time_s[np.isfinite(time_s)])
     steps = np.diff(time_s // 10) > 0
-    return time_s[np.append(True, steps) | np.append(steps, True)]
+    thinned: Floats = time_s[np.append(True, steps) | np.append(steps, True)]
+    return thinned
 
 
 def _covered(rover_s: Floats, base_s: Floats) -> float:
@@ -56,110 +57,102 @@ def _with_year(file: MagFile, partners: Sequence[MagFile]) -> MagFile:
     return min(choices, key=lambda choice: abs(_times_s([choice])[0] - start_s))
 
 
-def _with_date(file: MagFile, partners: Sequence[MagFile], ahead_s: float) -> MagFile:
-    """Date a file that has no date. The partners' clock is `ahead_s` ahead of its own."""
-    dated = [partner for partner in partners if partner.dating not in _DATELESS]
-    if file.dating not in _DATELESS or not dated:
-        return file
-    own_s, partner_s = _times_s([file]) + ahead_s, _times_s(dated)
+def _with_date(file: MagFile, partners: Sequence[MagFile], dating: Dating) -> MagFile:
+    """Move a file that has no date to the one day on which it meets its partners."""
+    own_s, partner_s = _times_s([file]), _times_s(partners)
     days = np.unique(partner_s // DAY_S) - own_s[0] // DAY_S
     days = np.union1d(days, days - 1)
-    shares = np.array(
-        [
-            max(_covered(own_s + d * DAY_S, partner_s), _covered(partner_s, own_s + d * DAY_S))
-            for d in days
-        ]
-    )
+    moved_s = (own_s + day * DAY_S for day in days)
+    shares = np.array([max(_covered(s, partner_s), _covered(partner_s, s)) for s in moved_s])
     fitting = days[shares > shares.max() / 10]
     if len(fitting) > 1:
         one, other = (times.day_of(own_s[0] + day * DAY_S) for day in fitting[:2])
         raise InputError(
-            f"{file.path} has no date to trust, and fits {dated[0].path} on {one} as well as on "
-            f"{other}; give --date."
+            f"{file.path} has no date to trust, and fits {partners[0].path} on {one} as well as "
+            f"on {other}; give --date."
         )
     nearest = np.round((np.median(partner_s) - np.median(own_s)) / DAY_S)
-    dating = Dating.PARTNER if dated[0].dated else Dating.NO_YEAR
     return file.moved(float(fitting[0] if len(fitting) else nearest) * DAY_S, dating=dating)
 
 
-def _aligned(rovers: Sequence[MagFile], bases: Sequence[MagFile], ahead_s: float) -> Paired:
-    """Line the files up, given how far a base's times are ahead of a rover's at one moment."""
-    rovers = [_with_year(rover, bases) for rover in rovers]
-    bases = [_with_year(base, rovers) for base in bases]
-    rovers = [_with_date(rover, bases, ahead_s) for rover in rovers]
-    bases = [_with_date(base, rovers, -ahead_s) for base in bases]
+def _with_dates(files: list[MagFile], partners: Sequence[MagFile]) -> list[MagFile]:
+    if not (dated := [partner for partner in partners if partner.dating not in _DATELESS]):
+        return files
+    dating = Dating.PARTNER if dated[0].dated else Dating.NO_YEAR
+    return [_with_date(f, dated, dating) if f.dating in _DATELESS else f for f in files]
+
+
+def _aligned(
+    rovers: Sequence[MagFile], bases: Sequence[MagFile], zone_s: float, offset_s: float = 0.0
+) -> Paired:
+    """Line the files up. Those that state no zone are on `zone_s`."""
+    # The offset goes to the side whose clock is less sure.
+    rover_is_sure = rovers[0].zone_s is not None and bases[0].zone_s is None
+    rover_s, base_s = (0.0, -offset_s) if rover_is_sure else (offset_s, 0.0)
+    rovers = [_with_year(f, bases).moved(rover_s - zone_s * (f.zone_s is None)) for f in rovers]
+    bases = [_with_year(f, rovers).moved(base_s - zone_s * (f.zone_s is None)) for f in bases]
     if all(file.dating in _DATELESS for file in (*rovers, *bases)):
         # With no date at all, only the time of day can count.
-        bases = [replace(base, dating=Dating.NO_YEAR) for base in bases]
-        moved = [_with_date(rover, bases, ahead_s) for rover in rovers]
-        rovers = [replace(rover, dating=Dating.NONE) for rover in moved]
-        bases = [replace(base, dating=Dating.NONE) for base in bases]
-    if rovers[0].zone_s is not None and any(base.zone_s is None for base in bases):
-        return Paired(rovers, [b if b.zone_s is not None else b.moved(-ahead_s) for b in bases], [])
-    return Paired([rover.moved(ahead_s) for rover in rovers], bases, [])
+        return Paired([_with_date(rover, bases, Dating.NONE) for rover in rovers], bases, [])
+    rovers = _with_dates(rovers, bases)
+    return Paired(rovers, _with_dates(bases, rovers), [])
 
 
 def _share(paired: Paired) -> float:
     return _covered(_times_s(paired.rovers), _times_s(paired.bases))
 
 
+def _zone_text(zone_s: float) -> str:
+    return f"UTC{offset_text(zone_s)}" if zone_s else "UTC"
+
+
 def _by_gps(rovers: Sequence[MagFile], bases: Sequence[MagFile]) -> Paired:
     """The rover is on GPS time and the base on the crew's watch: find what that showed."""
-    rover = rovers[0]
-    own_s = (DAY_S / 2 - (rover.gps_offset_s or 0.0)) % DAY_S - DAY_S / 2
-    zone_s = round(own_s / 900) * 900.0
-    name, local_s = _local_zone(_aligned(rovers, bases, 0.0).rovers[0]) or ("", 0.0)
+    as_utc = _aligned(rovers, bases, 0.0)
+    name, local_s = _local_zone(as_utc.rovers[0]) or ("", 0.0)
     guesses = [(local_s, f"local time in {name}"), (0.0, "GPS time")]
-    apart_s = abs((zone_s - local_s + DAY_S / 2) % DAY_S - DAY_S / 2)
-    if abs(own_s - zone_s) < 300 and (zone_s == 0 or apart_s <= _HOUR_S):
-        zone_s += round((local_s - zone_s) / DAY_S) * DAY_S * (zone_s != 0)
-        guesses.insert(0, (zone_s, "like the rover's own"))
-    tried = [(_aligned(rovers, bases, ahead_s), ahead_s, why) for ahead_s, why in guesses]
-    paired, ahead_s, why = max(tried, key=lambda trial: round(_share(trial[0]), 1))
+    # A rover's clock that is near UTC or local time was set by the same watch.
+    for zone_s in (0.0, local_s, *(local_s + np.array([-2, -1, 1, 2]) * _HOUR_S / 2).tolist()):
+        if abs(math.remainder((rovers[0].gps_offset_s or 0.0) + zone_s, DAY_S)) < 600:
+            guesses.insert(0, (zone_s, "like the rover's own"))
+    tried = [(_aligned(rovers, bases, zone_s), zone_s, why) for zone_s, why in guesses]
+    paired, zone_s, why = max(tried, key=lambda trial: round(_share(trial[0]), 1))
     if not _share(paired):
-        return _aligned(rovers, bases, 0.0)
+        return as_utc
     note = (
-        f"The base states no time zone. Its clock was taken as UTC{offset_text(ahead_s) * bool(ahead_s)}, "
-        f"{why}; if it was not, give its hours east of UTC, as in --clock-offset {offset_text(ahead_s + _HOUR_S)}."
+        f"The base states no time zone. Its clock was taken as {_zone_text(zone_s)}, {why}; if it "
+        f"was on another, give that, as in --clock-offset {offset_text(zone_s + _HOUR_S)}."
     )
     return paired._replace(notes=[note])
 
 
-def _by_option(rovers: Sequence[MagFile], bases: Sequence[MagFile], offset_s: float) -> Paired:
-    paired = _aligned(rovers, bases, offset_s + _unstated_zone_s(rovers[0], bases))
-    gps_offset_s = rovers[0].gps_offset_s
-    if gps_offset_s and not _share(paired):
-        other = _aligned(rovers, bases, offset_s - gps_offset_s)
+def _by_option(
+    rovers: Sequence[MagFile], bases: Sequence[MagFile], zone_s: float, offset_s: float
+) -> Paired:
+    paired = _aligned(rovers, bases, zone_s, offset_s)
+    note = f"The base's clock was taken as {offset_text(offset_s)} from the rover's."
+    if (gps_offset_s := rovers[0].gps_offset_s) and not _share(paired):
+        other = _aligned(rovers, bases, zone_s, offset_s - gps_offset_s)
         if _share(other):
-            note = "--clock-offset fits the rover's own clock, not its GPS time, and was added to that."
-            return other._replace(notes=[note])
-    return paired._replace(notes=[f"The base's clock is {offset_text(offset_s)} from the rover's."])
+            paired = other
+            note = "--clock-offset fits the rover's own clock, not GPS time, and was added to that."
+    return paired._replace(notes=[note])
 
 
-def _unstated_zone_s(rover: MagFile, bases: Sequence[MagFile]) -> float:
-    """Return how far the base is ahead if a file that states no zone is on its partner's."""
-    if any(base.zone_s is None for base in bases):
-        return rover.zone_s or 0.0
-    return -(bases[0].zone_s or 0.0) if rover.zone_s is None else 0.0
-
-
-def _zone_doubt(paired: Paired) -> list[str]:
+def _zone_doubt(paired: Paired, zone_s: float) -> list[str]:
     """Warn where only one side states a zone: an observatory's day overlaps at any offset."""
     rover, base = paired.rovers[0], paired.bases[0]
     # A GEM base is set from its rover, by cable.
     if (rover.zone_s is None) == (base.zone_s is None) or rover.format == base.format == gem.FORMAT:
         return []
-    silent, stated = (rover, base) if rover.zone_s is None else (base, rover)
-    zone_s = stated.zone_s or 0.0
+    silent = rover if rover.zone_s is None else base
     name, local_s = _local_zone(rover) or _local_zone(base) or ("", zone_s)
     cure = "if it was on another time, give --clock-offset"
     if local_s != zone_s:
         offset_s = (local_s - zone_s) * (1 if silent is base else -1)
         cure = f"if it was on local time ({name}), give --clock-offset {offset_text(offset_s)}"
-    taken = f"UTC{offset_text(zone_s) * bool(zone_s)}"
-    return [
-        f"{silent.path.name} states no time zone and was taken as {taken}, like its partner; {cure}."
-    ]
+    taken = f"was taken as {_zone_text(zone_s)}, like its partner"
+    return [f"{silent.path.name} states no time zone and {taken}; {cure}."]
 
 
 def require_times(file: MagFile) -> None:
@@ -181,14 +174,13 @@ def pair(
             f"{bare[0].path} has no date, so its partner is unknown; give --date, or put the "
             "date in its name, as in base_2025-06-14.txt."
         )
+    zone_s = next((file.zone_s for file in (*rovers, *bases) if file.zone_s is not None), 0.0)
     if clock_offset_s is not None:
-        paired = _by_option(rovers, bases, clock_offset_s)
-    elif rovers[0].gps_offset_s is not None and any(base.zone_s is None for base in bases):
-        paired = _by_gps(rovers, bases)
-    else:
-        paired = _aligned(rovers, bases, _unstated_zone_s(rovers[0], bases))
-        paired.notes.extend(_zone_doubt(paired))
-    return paired
+        return _by_option(rovers, bases, zone_s, clock_offset_s)
+    if rovers[0].gps_offset_s is not None and all(base.zone_s is None for base in bases):
+        return _by_gps(rovers, bases)
+    paired = _aligned(rovers, bases, zone_s)
+    return paired._replace(notes=_zone_doubt(paired, zone_s))
 
 
 def _span_text(files: Sequence[MagFile]) -> str:
@@ -221,7 +213,7 @@ def no_overlap(rover: MagFile, bases: Sequence[MagFile], given_s: float | None) 
     """Return the refusal of a rover that the base does not reach, with the likely cure."""
     more_s = likely_offset_s(rover, bases)
     option = f"--clock-offset {offset_text(more_s + (given_s or 0.0))}"
-    cure = f"if their clocks differ, the likely offset is {offset_text(more_s)} ({more_s:+.0f} s), so give {option}"
+    cure = f"if their clocks differ, the likely offset is {more_s:+.0f} s, so give {option}"
     if more_s == 0:
         cure = "the base has a gap there, so give another base, or bridge it with --max-gap"
     elif abs(more_s) >= DAY_S:

@@ -15,7 +15,8 @@ from processing.magnetics.readings import Floats, MagReadings
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"([NSEW]?) ?([-+−]?){_PART}(?:[°ºd: ]+(?:{_PART}(?:['′’m: ]+(?:{_PART}[\"″”']*)?)?)?)? ?([NSEW]?)"
+    rf"([NSEW]?) ?([-+−]?){_PART}"
+    rf"(?:[°ºd: ]+(?:{_PART}(?:['′’m: ]+(?:{_PART}[\"″”']*)?)?)?)? ?([NSEW]?)"
 )
 _RTK = (4, 5)
 _NOT_MEASURED = (6, 7, 8)

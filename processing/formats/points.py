@@ -93,7 +93,7 @@ def _xyz(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[str 
     order = ["x_m", "y_m", *(name for name in _NUMBERS if name not in ("x_m", "y_m"))]
     yield from (f"/ {' '.join(remark.split())}\n" for remark in remarks)
     yield f"/\n/ {' '.join(order)} date time line flags\n"
-    previous = None
+    previous = "\n"  # No line has this name.
     for block in blocks:
         stamps = _times(block, "* *", after="")
         stamps[stamps == ord("-")], stamps[stamps == ord("T")] = ord("/"), ord(" ")
@@ -118,7 +118,7 @@ def _geojson(blocks: Iterable[MagReadings], remarks: Sequence[str]) -> Iterator[
         cells |= {name: _numbers(block, name, "null") for name in _NUMBERS}
         cells["line"] = _labels(block.line, json.dumps)
         cells["flags"] = _labels(block.flags, lambda bits: f'"{flag_names(bits)}"')
-        point = [
+        point: list[Glyphs | str] = [
             '{"type":"Point","coordinates":[',
             cells.pop("longitude"),
             ",",
@@ -180,7 +180,8 @@ def write_readings(
     check_output(path, inputs)
     if writer is _geojson and len(readings) and np.isnan(readings.latitude).all():
         raise InputError(
-            f"{path}: GeoJSON needs latitude and longitude, which these readings lack; use .csv or .xyz."
+            f"{path}: GeoJSON needs latitude and longitude, which these readings lack; "
+            "use .csv or .xyz."
         )
     remarks = [GRADIENT_SIGN, *([f"CRS: {readings.crs}"] if readings.crs else []), *notes]
     write_output(path, writer(_blocks(readings, progress), remarks), inputs=inputs)

@@ -17,7 +17,7 @@ __all__ = ["ReadOptions", "read_magnetic"]
 
 
 class Format(NamedTuple):
-    """A module of this package with `recognise(first_lines)`; a magnetic one has `parse(source)`."""
+    """A module with `recognise(first_lines)`, and `parse(source)` or `describe(text, path)`."""
 
     module: str
     title: str

@@ -172,4 +172,4 @@ def _numeric_times(source: Source, table: Table, key: str) -> Floats:
     else:
         kind, time_s = "seconds from midnight", values
     source.notes.append(f"The numbers under {quoted(table.heading(key))} were read as {kind}.")
-    return time_s
+    return np.asarray(time_s)

@@ -221,11 +221,9 @@ def day_starts_s(day_text: Texts, order: DateOrder) -> Floats:
 
 def date_in_name(name: str) -> date | None:
     """Return the date in a file's name, if it can be read in only one way."""
-    if found := re.search(
-        r"(?<!\d)((?:19|20)\d\d)([-_. ]?)(\d\d)\2(\d\d)(?:\d{4}|\d{6})?(?!\d)", name
-    ):
-        if day := _make_date(int(found[1]), int(found[3]), int(found[4])):
-            return day
+    found = re.search(r"(?<!\d)((?:19|20)\d\d)([-_. ]?)(\d\d)\2(\d\d)(?:\d{4}|\d{6})?(?!\d)", name)
+    if found and (day := _make_date(int(found[1]), int(found[3]), int(found[4]))):
+        return day
     pattern = r"(?<!\d)\d\d?([-_. ]?)(?:(?<=[-_. ])\d\d?|[A-Za-z]{3,9})\1(?:19|20)\d\d(?!\d)"
     if found := re.search(pattern, name):
         order, doubt = settle_order([found[0]])

@@ -12,7 +12,8 @@ from processing.formats.text import quoted
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _WITH_UNITS = re.compile(
-    rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s?)?|()(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?"
+    rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s?)?"
+    r"|()(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?"
 )
 _LONGEST_S = 100 * 365.25 * 86_400
 
@@ -50,7 +51,7 @@ def _radians(text: str) -> float:
 
 
 def local_zone(*, latitude: float, longitude: float, time_s: float) -> tuple[str, float]:
-    """Return the zone whose city is nearest, and its seconds east then. Near a border it can err."""
+    """Return the zone whose city is nearest, and its seconds east. Near a border it can err."""
     north, east = math.radians(latitude), math.radians(longitude)
 
     def closeness(city: tuple[str, float, float]) -> float:

@@ -44,8 +44,9 @@ class Rule:
     def usable(self, base: MagReadings) -> NDArray[np.bool_]:
         doubts = (BAD_VALUE | SET_ASIDE) & ~(Flag.LOW_QUALITY * self.keep_low_quality)
         doubts &= ~(Flag.SPIKE * (not self.despike))
-        usable: NDArray[np.bool_] = np.isfinite(base.time_s + base.field_nt)
-        return usable & (base.flags & int(doubts) == 0)
+        usable: NDArray[np.bool_] = base.flags & int(doubts) == 0
+        usable &= np.isfinite(base.time_s + base.field_nt)
+        return usable
 
 
 def joined(parts: Sequence[MagReadings]) -> MagReadings:
@@ -106,13 +107,12 @@ def _gap_limits_s(sample_s: Floats, time_s: Floats, rule: Rule) -> Floats:
         return np.full(len(time_s), rule.max_gap_s or diurnal.default_max_gap_s(intervals_s))
     limits_s = np.zeros(len(intervals_s))
     least_s = diurnal.default_max_gap_s(np.zeros(0))
-    # Flagged samples keep the beat, so a long gap may also be many short intervals.
     for start in range(0, len(intervals_s), 10):
         around_s = intervals_s[max(start - 5, 0) : start + 16]
         slow = around_s.max() > least_s / 5
         limits_s[start : start + 10] = diurnal.default_max_gap_s(around_s) if slow else least_s
     rows = (np.searchsorted(sample_s, time_s) - 1).clip(0, len(intervals_s) - 1)
-    return np.minimum(limits_s[rows], LONGEST_GAP_S)
+    return np.asarray(np.minimum(limits_s[rows], LONGEST_GAP_S))
 
 
 def base_at(base: MagReadings, time_s: Floats, rule: Rule) -> tuple[Floats, NDArray[np.int64]]:
@@ -159,4 +159,7 @@ def subtract_base(
     corrected_nt = rover.field_nt - base_nt + datum_nt
     corrected_nt[rover.flags & Flag.DROPOUT != 0] = np.nan
     flags |= rover.flags & ~_BASE_FLAGS
+    if len(doubted_s := base.time_s[base.flags & Flag.TIME_UNCERTAIN != 0]):
+        leans_on_one = np.interp(rover.time_s, base.time_s, np.isin(base.time_s, doubted_s)) > 0
+        flags[leans_on_one & np.isfinite(base_nt)] |= Flag.TIME_UNCERTAIN
     return replace(rover, base_nt=base_nt, corrected_nt=corrected_nt, flags=flags)

@@ -81,7 +81,11 @@ def test_the_reference_subtractions(correct, field_data, rover, base, used, firs
 
 def test_magnetopys_values_under_its_rule(correct, field_data):
     folder = field_data / "rover-base" / "cerritos"
-    pair = (folder / "cerritos_datos_estaciones.csv", "--base", folder / "cerritos_estaciones_base.csv")
+    pair = (
+        folder / "cerritos_datos_estaciones.csv",
+        "--base",
+        folder / "cerritos_estaciones_base.csv",
+    )
     result = correct(*pair, "--nearest", "--day-mean", "--no-despike", "--keep-low-quality")
     expected = np.loadtxt(folder / "cerritos_output.csv", delimiter=",", skiprows=1, usecols=-1)
     assert len(expected) == 170
@@ -122,6 +126,13 @@ def test_nothing_is_extrapolated_or_bridged_and_a_spike_is_left_out(correct):
     assert correct("rover.csv", "--base", "base.csv", "--max-gap", 1000)["base_nt"][2] == 50_096
 
 
+def test_a_base_whose_clock_went_back_casts_doubt_on_the_overlap(correct):
+    clocks = [f"09{minute:02}00" for minute in (*range(10), *range(5, 15))]
+    Path("base.txt").write_text("".join(f"{clock}.0 50000.00 99\n" for clock in clocks))
+    rover = record("rover.csv", [9.025, 9.11, 9.225], [50_000] * 3)
+    assert correct(rover, "--base", "base.txt")["flags"].tolist() == ["", "time_uncertain", ""]
+
+
 def test_a_second_base_fills_the_gaps_at_the_firsts_level(correct):
     bases = ("--base", ramp("own.csv", 9, 10), "--base", ramp("far.csv", 8, 12, 47_000))
     result = correct(record("rover.csv", [9.5, 11], [50_000] * 2), *bases)
@@ -146,12 +157,20 @@ def test_a_file_takes_what_it_lacks_from_its_partner(correct, rover_stamp, base_
 
 def test_an_observatory_warns_of_a_rover_on_local_time(correct):
     Path("abc.min").write_text(samples.IAGA)
-    assert "--clock-offset +6h" in correct(record("r.csv", [9.26], [50_000]), "--base", "abc.min").said
+    assert (
+        "--clock-offset +6h" in correct(record("r.csv", [9.26], [50_000]), "--base", "abc.min").said
+    )
 
 
 @pytest.mark.parametrize(("late_h", "offset"), [(7, "-7h"), (-3.5, "+3h30m"), (48, "-2d")])
-def test_no_overlap_is_refused_with_spans_and_an_offset_that_works(correct, refusal, late_h, offset):
-    pair = (record("rover.csv", np.array([9.1, 9.9]) + late_h, [50_000] * 2), "--base", ramp("base.csv", 9, 10))
+def test_no_overlap_is_refused_with_spans_and_an_offset_that_works(
+    correct, refusal, late_h, offset
+):
+    pair = (
+        record("rover.csv", np.array([9.1, 9.9]) + late_h, [50_000] * 2),
+        "--base",
+        ramp("base.csv", 9, 10),
+    )
     message = refusal(*pair)
     assert "2025-06-14 09:00:00 to 10:00:00" in message
     assert f"{(9.1 + late_h) % 24 // 1:02.0f}:" in message
@@ -166,7 +185,12 @@ def test_an_undated_rover_that_fits_two_days_is_refused(refusal):
 
 @pytest.mark.parametrize(
     ("columns", "options"),
-    [(("station",), ()), (("x", "y"), ()), (("station",), ("--tie", "t")), (("x", "y"), ("--tie", "3,4.5"))],
+    [
+        (("station",), ()),
+        (("x", "y"), ()),
+        (("station",), ("--tie", "t")),
+        (("x", "y"), ("--tie", "3,4.5")),
+    ],
 )
 def test_visits_to_a_tie_point_take_out_the_drift(correct, columns, options):
     hours = 9 + np.arange(9) / 4
@@ -206,7 +230,9 @@ def test_a_bad_option_is_named(refusal, options):
 def test_files_that_cannot_be_corrected(refusal, field_data):
     rover = field_data / "gem-gsm19" / "20.txt"
     assert "swap" in refusal(field_data / "gem-gsm19" / "21.txt", "--base", rover)
-    assert "no sound total" in refusal(rover, "--base", field_data / "iaga2002" / "NXY20150204vsec.sec")
+    assert "no sound total" in refusal(
+        rover, "--base", field_data / "iaga2002" / "NXY20150204vsec.sec"
+    )
     assert "no times" in refusal(field_data / "gradiometer-zigzag" / "Mag_ex1.dat", "--base", rover)
 
 

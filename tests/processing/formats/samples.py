@@ -18,7 +18,9 @@ def nmea(body):
 
 
 def gga(clock, step=0, quality=4):
-    return nmea(f"GPGGA,{clock},0512.{3000 + step}0,N,00330.50000,W,{quality},09,0.9,12.0,M,0.0,M,,")
+    return nmea(
+        f"GPGGA,{clock},0512.{3000 + step}0,N,00330.50000,W,{quality},09,0.9,12.0,M,0.0,M,,"
+    )
 
 
 GEM_WALK = """\
@@ -44,7 +46,9 @@ line  000001
  0  1  48602.50 -0002.25 99 * 091506.0 * *
  0  2  48603.75  0000.75 99 * 091507.0 * *
 """
-GEM_BASE = "/time nT sq \n" + "".join(f"0915{s:02}.0  {48500 + s / 8:.2f} 99 \n" for s in range(0, 40, 4))
+GEM_BASE = "/time nT sq \n" + "".join(
+    f"0915{s:02}.0  {48500 + s / 8:.2f} 99 \n" for s in range(0, 40, 4)
+)
 G856 = "".join(f"*  0 165 0915{5 * n:02} {n:4}{' ?'[n == 1]}{523456 + n}\n" for n in range(6))
 G858 = """\
 99 0 0
@@ -63,7 +67,10 @@ G858_GPS = "".join(
     for n in range(5, 0, -1)
 )
 NMEA = "".join(
-    gga(f"0015{n:02}.00", n) + "\n" + nmea(f"GPRMC,0015{n:02}.00,A,0512.3,N,00330.5,W,0,0,040625,,,A") + "\n"
+    gga(f"0015{n:02}.00", n)
+    + "\n"
+    + nmea(f"GPRMC,0015{n:02}.00,A,0512.3,N,00330.5,W,0,0,040625,,,A")
+    + "\n"
     for n in range(4)
 )
 IAGA = f"""\

@@ -52,8 +52,16 @@ def test_a_gem_dump_needs_no_banner_and_no_column_names(tmp_path, name):
         ("091505.0 00600S 0000125E 57241.40 -001.24 057228.30\n", "y_m", [-600]),
         ("091505.0 00600S 0000125E 57241.40 -001.24 057228.30\n", "x_m", [125]),
         ("091505.0 00600S 0000125E 57241.40 -001.24 057228.30\n", "corrected_nt", [57228.3]),
-        ("/X Y elev rawmag sq cormag sat time\n1 2 9 56700.5 99 0 8 10:00:30.0\n", "time_s", [36030]),
-        ("/X Y nT sq time\n-120.12345678 49.87654321 56700.5 99 100030.0\n", "latitude", [49.87654321]),
+        (
+            "/X Y elev rawmag sq cormag sat time\n1 2 9 56700.5 99 0 8 10:00:30.0\n",
+            "time_s",
+            [36030],
+        ),
+        (
+            "/X Y nT sq time\n-120.12345678 49.87654321 56700.5 99 100030.0\n",
+            "latitude",
+            [49.87654321],
+        ),
         ("/11U\n/X Y nT sq time\n5538630.7 500000.0 56700.5 99 100030.0\n", "longitude", [-117]),
         ("235958.0 50000.10 99\n000002.0 50000.20 99\n", "time_s", [86398, 86402]),
         ("235958.0 50000.10\n240002.0 50000.20\n", "time_s", [86398, 86402]),
@@ -88,7 +96,9 @@ def test_a_cleared_cell_does_not_shift_its_neighbours(tmp_path):
 
 
 def test_a_g856_dump(tmp_path):
-    file = read(tmp_path, samples.G856 + "*  0 165 091530    6 52?462\n\x04", date=date(2025, 6, 14))
+    file = read(
+        tmp_path, samples.G856 + "*  0 165 091530    6 52?462\n\x04", date=date(2025, 6, 14)
+    )
     assert_allclose(file.readings.field_nt, [*(52345.6 + np.arange(6) / 10), NAN])
     assert_allclose(file.readings.time_s - AT_0915_S, np.arange(7) * 5)
     assert np.flatnonzero(file.readings.flags & Flag.LOW_QUALITY).tolist() == [1, 6]

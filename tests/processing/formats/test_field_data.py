@@ -103,7 +103,9 @@ def test_marks_place_every_reading_of_a_taped_grid(files):
     assert (readings.y_m.min(), readings.y_m.max()) == pytest.approx((-101.6, -1.6), abs=0.2)
 
 
-@pytest.mark.parametrize("name", ["20.txt", "base.stn", "g858_1.stn", "G_858.dat", "bou20141101vmin.min"])
+@pytest.mark.parametrize(
+    "name", ["20.txt", "base.stn", "g858_1.stn", "G_858.dat", "bou20141101vmin.min"]
+)
 def test_a_german_spreadsheet_changes_nothing(files, tmp_path, name):
     text = files[name].path.read_text().replace("\x04", "")
     saved = read(tmp_path, through_a_spreadsheet(text, ";", ","))

@@ -60,15 +60,22 @@ def test_any_spelling_of_a_time(tmp_path, headings, cells):
 )
 def test_any_spelling_of_a_place_and_a_field(tmp_path, text):
     readings = read(tmp_path, text).readings
-    assert_allclose([readings.x_m, readings.y_m, readings.field_nt], [[1000.5], [-2.25], [50123.125]])
+    assert_allclose(
+        [readings.x_m, readings.y_m, readings.field_nt], [[1000.5], [-2.25], [50123.125]]
+    )
 
 
 @pytest.mark.parametrize(
-    "cells", ["-33.5;-70.25", "33.5 S;70.25 W", "33°30'00\"S;70°15'00\"W", "S33 30;W70 15", "-33,5;289,75"]
+    "cells",
+    ["-33.5;-70.25", "33.5 S;70.25 W", "33°30'00\"S;70°15'00\"W", "S33 30;W70 15", "-33,5;289,75"],
 )
 def test_any_spelling_of_degrees(tmp_path, cells):
     readings = read(tmp_path, f"lat;lon;nT\n{cells};24000\n").readings
-    assert (readings.latitude[0], readings.longitude[0], readings.crs) == (-33.5, -70.25, "EPSG:32719")
+    assert (readings.latitude[0], readings.longitude[0], readings.crs) == (
+        -33.5,
+        -70.25,
+        "EPSG:32719",
+    )
 
 
 @pytest.mark.parametrize("cells", ["33.5,S,70.25,W", "3330.0,S,07015.0,W"])
@@ -115,7 +122,10 @@ def test_a_gradient_of_the_other_sign_is_turned(tmp_path):
 
 
 def test_rows_newest_first_are_turned_round(tmp_path):
-    readings = read(tmp_path, "time,nT\n00:00:01,50003\n23:59:59,50002\n23:59:58,50001\n23:59:57,50000\n23:59:56,49999\n").readings
+    readings = read(
+        tmp_path,
+        "time,nT\n00:00:01,50003\n23:59:59,50002\n23:59:58,50001\n23:59:57,50000\n23:59:56,49999\n",
+    ).readings
     assert np.diff(readings.time_s).tolist() == [1, 1, 1, 2]
 
 

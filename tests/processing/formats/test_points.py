@@ -34,7 +34,9 @@ READINGS = on_map(
 
 
 def test_a_plain_csv_reader_gets_the_fixed_columns(tmp_path):
-    said = write_readings(replace(READINGS, line=np.array(["=1+1", 'a,"b"', "-5"], object)), tmp_path / "a.csv")
+    said = write_readings(
+        replace(READINGS, line=np.array(["=1+1", 'a,"b"', "-5"], object)), tmp_path / "a.csv"
+    )
     with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file)
     assert ",".join(header) == (
@@ -48,7 +50,8 @@ def test_a_plain_csv_reader_gets_the_fixed_columns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "where"), [("a.csv", "a.csv-metadata.json"), ("a.xyz", "a.xyz"), ("a.geojson", "a.geojson")]
+    ("name", "where"),
+    [("a.csv", "a.csv-metadata.json"), ("a.xyz", "a.xyz"), ("a.geojson", "a.geojson")],
 )
 def test_every_export_states_the_gradients_sign(tmp_path, name, where):
     write_readings(READINGS, tmp_path / name)
@@ -66,7 +69,9 @@ def test_we_read_back_what_we_write(tmp_path, name):
 @pytest.mark.parametrize("count", [0, 3, 16_386])
 def test_geojson_is_strict_json_with_longitude_first(tmp_path, count):
     write_readings(READINGS.take(np.arange(count) % 3), tmp_path / "a.geojson")
-    features = json.loads((tmp_path / "a.geojson").read_bytes(), parse_constant=pytest.fail)["features"]
+    features = json.loads((tmp_path / "a.geojson").read_bytes(), parse_constant=pytest.fail)[
+        "features"
+    ]
     point = {"type": "Point", "coordinates": [-70.25, -33.5]}
     assert [feature["geometry"] for feature in features[::3]] == [point] * (count // 3)
     assert [feature["geometry"] for feature in features[2::3]] == [None] * (count // 3)

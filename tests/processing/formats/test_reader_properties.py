@@ -15,10 +15,13 @@ from processing.formats.summary import summarise
 from tests.processing.formats import samples
 
 FILES = samples.DUMPS | {
-    "table": "date,time,lat,lon,nT,line\n14/06/2025,09:15:00,51.1,-1.7,48601.2,A\n,091501,51.2,-1.7,48602,A\n"
+    "table": "date,time,lat,lon,nT,line\n"
+    "14/06/2025,09:15:00,51.1,-1.7,48601.2,A\n,091501,51.2,-1.7,48602,A\n"
 }
 NOISE = st.one_of(
-    st.sampled_from(["", "\n", " ", "nan", "-", "1e999", "9" * 25, '"', ",", ";", "é", "/", "*", ":"]),
+    st.sampled_from(
+        ["", "\n", " ", "nan", "-", "1e999", "9" * 25, '"', ",", ";", "é", "/", "*", ":"]
+    ),
     st.text("0123456789.,:-/ \n", max_size=6),
 )
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), NOISE), min_size=1, max_size=4)
@@ -52,7 +55,11 @@ def test_splitting_bytes_agrees_with_python(text, separator):
         assert column.astype(str).tolist() == [[*row, "", ""][pick] for row in expected if row]
 
 
-@given(st.lists(st.from_regex(r"[-+]?[0-9]{0,12}\.?[0-9]{0,9}[e.x]?[0-9]?", fullmatch=True), max_size=6))
+@given(
+    st.lists(
+        st.from_regex(r"[-+]?[0-9]{0,12}\.?[0-9]{0,9}[e.x]?[0-9]?", fullmatch=True), max_size=6
+    )
+)
 def test_parsing_bytes_agrees_with_python(texts):
     expected = []
     for text in texts:
