@@ -28,7 +28,8 @@ class MqttSettings(Table):
     host: str | None = None
     #: 1883, or 8883 with TLS, when not given.
     port: int | None = Field(None, ge=0, le=65_535)
-    #: Where a broker of our own listens. Anything but loopback takes a password.
+    #: Where a broker of our own listens. Anything but loopback takes a password. Given this,
+    #: `geodaq run` runs one too.
     listen: str = "127.0.0.1"
     username: Name = "geodaq"
     #: Never dumped: settings go into the survey file, which is copied to the hub and passed on.
@@ -88,6 +89,13 @@ class MqttSettings(Table):
     def address(self) -> tuple[str, int]:
         usual = 8883 if self.tls else 1883
         return self.host or "127.0.0.1", usual if self.port is None else self.port
+
+    @property
+    def is_open_to_all(self) -> bool:
+        """Whether a broker that admits us must admit anyone on its network."""
+        host = self.address[0]
+        local = ip_address(host).is_loopback if _is_address(host) else host.lower() == "localhost"
+        return self.password is None and not local
 
 
 def _is_address(text: str) -> bool:

@@ -70,6 +70,8 @@ class Session:
         self._action_listeners: list[Callable[[Action], None]] = []
         self._stopping = asyncio.Event()
         self._hurry = False
+        #: The sources that lost an entry while the disk and the memory were full.
+        self._cut: set[str] = set()
         self.status = Status(self)
 
     def tap(self, source: str) -> _Tap:
@@ -77,8 +79,14 @@ class Session:
 
     def record(self, source: str, kind: str, data: bytes) -> None:
         """Journal something that happened just now."""
+        if source in self._cut and kind == journal.RECEIVED and self.store.has_room:
+            # Half a line from before the loss must not be joined to half a line after it.
+            self._cut.remove(source)
+            self.record_json(source, journal.LINK, {"up": True, "reason": "after a loss"})
         entry = self.store.append(self.clock.now(), source, kind, data)
-        if entry and self.live:
+        if entry is None:
+            self._cut.add(source)
+        elif self.live:
             self._process(entry)
 
     def record_json(self, source: str, kind: str, body: object) -> None:

@@ -33,7 +33,7 @@ def base(
     chosen = as_base_station(launch.load_settings(settings), origin=settings)
     usual = launch.default_path(chosen)
     path = out or usual.with_stem(f"{usual.stem}-base")
-    with with_broker(chosen, for_base=True) as linked:
+    with with_broker(chosen, role="base") as linked:
         launch.record(linked, path, headless=headless, duration_s=duration)
     with Survey(path) as survey:
         print(*summarise(survey), sep="\n")

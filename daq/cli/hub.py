@@ -34,7 +34,7 @@ def hub(
     chosen = launch.load_settings(settings) if settings else Settings()
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file; give --out a folder.")
-    with with_broker(chosen, for_base=False) as linked:
+    with with_broker(chosen, role="hub") as linked:
         out.mkdir(parents=True, exist_ok=True)
         done = run_hub(linked, out, headless=headless, duration_s=duration)
     for crew in done.crews.values():

@@ -24,12 +24,14 @@ def run(
 ) -> None:
     """Record a survey until Ctrl-C. An existing file is continued, never overwritten."""
     from daq import launch
+    from daq.network.launch import with_broker
     from daq.summary import summarise
     from daq.survey import Survey
 
     launch.check_duration(duration)
     chosen = launch.load_settings(settings)
     path = out or launch.default_path(chosen)
-    launch.record(chosen, path, headless=headless, duration_s=duration)
+    with with_broker(chosen, role="crew") as linked:
+        launch.record(linked, path, headless=headless, duration_s=duration)
     with Survey(path) as survey:
         print(*summarise(survey), sep="\n")

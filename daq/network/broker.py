@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import hmac
 import logging
-import os
 import secrets
 import socket
 import threading
@@ -72,9 +71,10 @@ def _listening_socket(settings: MqttSettings) -> socket.socket:
     try:
         return socket.create_server((settings.listen, port), family=family)
     except OSError as error:
+        reason = str(error.strerror).partition(" (")[0].lower()
         raise InputError(
-            f"The broker cannot listen on {address}:{port} ({os.strerror(error.errno or 0).lower()}"
-            "); in [mqtt], give the host of the one that runs, or another port or listen address."
+            f"The broker cannot listen on {address}:{port} ({reason}); "
+            "in [mqtt], give the host of the one that runs, or another port or listen address."
         ) from None
 
 

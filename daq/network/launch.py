@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import tomli_w
 
@@ -41,15 +41,17 @@ def as_base_station(settings: Settings, *, origin: object) -> Settings:
 
 
 @contextlib.contextmanager
-def with_broker(settings: Settings, *, for_base: bool) -> Iterator[Settings]:
+def with_broker(settings: Settings, *, role: Literal["crew", "base", "hub"]) -> Iterator[Settings]:
     """Give the settings that reach the broker. If it is ours, say what the others must set."""
     mqtt = settings.mqtt or MqttSettings()
-    if mqtt.host is not None:
+    if mqtt.host is not None or (role == "crew" and "listen" not in mqtt.model_fields_set):
         yield settings
         return
     from daq.network.broker import embedded_broker
 
     with embedded_broker(mqtt) as near:
+        base = settings.base
+        for_base = role != "hub" and base is not None and base.driver != "mqtt"
         print(_invitation(mqtt, near, for_base=for_base), file=sys.stderr, flush=True)
         yield settings.model_copy(update={"mqtt": near})
 

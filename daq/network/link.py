@@ -21,6 +21,7 @@ RETRY_S = (0.1, 2.0)
 #: How long a closing program spends on its last messages.
 FAREWELL_S = 3.0
 
+log = logging.getLogger("geodaq")
 # The library warns of each drop, which we report in our own words.
 _quiet = logging.getLogger("geodaq-mqtt")
 _quiet.disabled = True
@@ -81,12 +82,15 @@ class Link(ABC):
         """Stay connected until cancelled."""
         tls, task = tls_context(self.mqtt), asyncio.current_task()
         assert task is not None
-        retry_s, reported = RETRY_S[0], ""
+        retry_s, reported, warn = RETRY_S[0], "", self.mqtt.is_open_to_all
         while not task.cancelling():
             try:
                 async with self._new_client(tls) as self._client:
                     await self._client.subscribe([(topic, 0) for topic in self.filters])
                     retry_s, reported = RETRY_S[0], ""
+                    if warn:
+                        log.warning("The broker lets anyone in and alter data; give it a password.")
+                        warn = False
                     if not task.cancelling():
                         await self._converse()
             except aiomqtt.MqttError as error:

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from processing.formats.output import jsonable
+
 MAX_BYTES = 256_000
 MAX_BASE_BYTES = 32_000
 PAGE_SAMPLES = 100
@@ -113,7 +115,10 @@ class Presence(Message):
     status: Snapshot | None = None
 
     def snapshot(self) -> dict[str, Any] | None:
-        return self.status.model_dump() if self.status and self.online else None
+        if not (self.status and self.online):
+            return None
+        snapshot: dict[str, Any] = jsonable(self.status.model_dump())  # NaN becomes null.
+        return snapshot
 
 
 class JournalRequest(Message):

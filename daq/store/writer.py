@@ -85,10 +85,14 @@ class Store:
     def waiting_results(self) -> int:
         return len(self._results)
 
+    @property
+    def has_room(self) -> bool:
+        return len(self._entries) < MAX_WAITING_ENTRIES and self.waiting_bytes <= MAX_WAITING_BYTES
+
     def append(self, arrival_s: float, source: str, kind: str, data: bytes) -> Entry | None:
         """Add a journal entry and return it, or None if it is lost for want of room."""
         with self._guard:
-            if len(self._entries) >= MAX_WAITING_ENTRIES or self.waiting_bytes > MAX_WAITING_BYTES:
+            if not self.has_room:
                 self.lost_entries += 1
                 return None
             self.last_seq += 1

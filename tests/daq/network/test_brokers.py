@@ -25,6 +25,12 @@ def test_no_broker_opens_to_the_network_without_a_password(listen, password, mon
         pass
 
 
+def test_another_brokers_lack_of_a_password_is_noticed():
+    hosts = ("localhost", "127.0.0.2", "::1", "192.0.2.1", "broker.example")
+    assert [MqttSettings(host=host).is_open_to_all for host in hosts] == [False] * 3 + [True] * 2
+    assert not MqttSettings(host="192.0.2.1", password=PASSWORD).is_open_to_all
+
+
 def test_a_port_that_is_taken(mqtt):
     taken = MqttSettings(port=mqtt.port)
     with pytest.raises(InputError, match="already in use"), embedded_broker(taken):

@@ -26,6 +26,7 @@ BASE = '[base]\nport = "loop://"\n'
         ("base", BASE + "[mqtt]\npublish = false", "would hide the base"),
         ("base", BASE + '[mqtt]\nlisten = "0.0.0.0"', "give it a password"),
         ("hub", '[mqtt]\nlisten = "0.0.0.0"', "give it a password"),
+        ("run", '[mqtt]\nlisten = "0.0.0.0"', "give it a password"),
         ("hub", '[mqtt]\nlisten = "everywhere"', "give an address"),
         ("hub", "[mqtt]\ntls = true", "has no TLS"),
         ("run", '[base]\ndriver = "mqtt"\nport = "COM3"', "has no port"),

@@ -1,5 +1,6 @@
 """The survey file: its lock, a full disk, and copies of it while it is written."""
 
+import asyncio
 import itertools
 import sqlite3
 import subprocess
@@ -10,8 +11,10 @@ from contextlib import closing
 import pytest
 
 from config.errors import InputError
+from config.settings import Settings
 from daq import journal
 from daq.events import Reading
+from daq.session import Session
 from daq.store import schema, writer
 from daq.store.backup import backup
 from daq.store.writer import MAX_PAGES, Store
@@ -79,6 +82,21 @@ def test_memory_is_bounded_while_the_disk_is_full_and_the_loss_is_told(tmp_path,
     assert (len(store.unwritten()), store.lost_entries) == (300, 200)
     with pytest.raises(InputError, match="last 500 journal entries could not be written"):
         store.close()
+
+
+def test_half_lines_either_side_of_a_loss_are_not_joined(tmp_path, monkeypatch):
+    async def story(session):
+        session.record("gradiometer", "rx", b"$ 50111.111,1200\r\n$ 502")
+        with monkeypatch.context() as patch:
+            patch.setattr(writer, "MAX_WAITING_ENTRIES", 0)
+            session.record("gradiometer", "rx", b"22.222,1200\r\n$ 503")
+        session.record("gradiometer", "rx", b"33.333,1200\r\n$ 50444.444,1200\r\n")
+        session.stop()
+
+    session = Session(Settings(gradiometer={"port": "loop://"}), tmp_path / "a.geodaq")
+    asyncio.run(session.run(extras={"story": story}))
+    with Survey(tmp_path / "a.geodaq") as survey:
+        assert survey.mag().field_nt.tolist() == [50_111.111, 50_444.444]
 
 
 def test_an_export_says_when_results_lag_the_journal(store, geodaq, monkeypatch):
