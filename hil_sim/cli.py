@@ -41,7 +41,9 @@ def sim(
     ] = None,
     date: Annotated[
         str | None,
-        typer.Option(metavar="YYYY-MM-DD[THH:MM]", help="When it starts, in UTC; now."),
+        typer.Option(
+            metavar="YYYY-MM-DD[THH:MM]", help="When it starts (UTC), or where in --base."
+        ),
     ] = None,
     list_: Annotated[bool, typer.Option("--list", help="List the scenarios.")] = False,
     until_stdin_closes: Annotated[bool, typer.Option("--until-stdin-closes", hidden=True)] = False,
@@ -66,7 +68,7 @@ def sim(
         operator=operator,
         rover=rover,
         base=base,
-        date=date,
+        date_text=date,
         until_stdin_closes=until_stdin_closes,
     )
     launch.simulate(options)

@@ -28,7 +28,7 @@ def _quiet_day(share: Floats) -> Floats:
 def variation(plan: DiurnalPlan, random: np.random.Generator) -> Curve:
     """Return the variation in nT against survey time. It starts near 0."""
     pulsations = waves(random, plan.pulsations_nt, (20, 150))
-    swell, shaking = waves(random, 0.25, (200, 900)), waves(random, 0.05, (35, 130))
+    swell, shaking = waves(random, 0.15, (200, 900)), waves(random, 0.02, (45, 150))
     first_nt = plan.range_nt * _quiet_day(np.array([-0.05]))
 
     def curve(time_s: Floats) -> Floats:
@@ -37,7 +37,7 @@ def variation(plan: DiurnalPlan, random: np.random.Generator) -> Curve:
         # A sudden commencement lifts the field; the main phase then drags it far down.
         strength = np.tanh(since_s / 15) * np.tanh((plan.storm_for_s - since_s) / 30)
         main_phase = 0.2 - np.sin(math.pi * since_s / plan.storm_for_s) ** 2
-        storm = strength * (main_phase + swell(time_s) + shaking(time_s))
+        storm = strength * (main_phase + np.tanh(since_s / 90) * (swell(time_s) + shaking(time_s)))
         return np.asarray(quiet_nt + pulsations(time_s) + plan.storm_nt * storm)
 
     return curve

@@ -45,7 +45,7 @@ class Options:
     operator: bool
     rover: Path | None
     base: Path | None
-    date: str | None
+    date_text: str | None
     until_stdin_closes: bool
 
     def __post_init__(self) -> None:
@@ -66,16 +66,17 @@ class Options:
 
     @property
     def start(self) -> date | None:
-        if self.date is None:
+        if self.date_text is None:
             return None
+        first_year = 1971 if self.rover or self.base else 2000
         for kind in (date, datetime):
             with contextlib.suppress(ValueError):
-                start: date = kind.fromisoformat(self.date)
-                if 2000 <= start.year < 2080 or (self.rover and 1971 <= start.year < 2080):
+                start = kind.fromisoformat(self.date_text)
+                if first_year <= start.year < 2080:
                     return start
         raise InputError(
-            f"--date cannot be '{self.date:.40}'; "
-            "give one from 2000 to 2079, as in 2025-06-14 or 2025-06-14T09:00."
+            f"--date cannot be '{self.date_text:.40}'; "
+            f"give one from {first_year} to 2079, as in 2025-06-14 or 2025-06-14T09:00."
         )
 
 
@@ -122,7 +123,7 @@ def _play_scenario(options: Options, closing: contextlib.ExitStack) -> tuple[Pla
     if options.base:
         from hil_sim.playback import recorded_variation
 
-        recorded, start = recorded_variation(options.base, start)
+        recorded, start = recorded_variation(options.base, start), None
     if options.truth:
         truth = closing.enter_context(contextlib.closing(TruthFiles(options.truth, options.inputs)))
     stem = Path(name).stem[:100]

@@ -42,8 +42,8 @@ def _read(path: Path, day: date | None) -> MagFile:
     return file
 
 
-def recorded_variation(path: Path, start: date | None) -> tuple[Curve, date | None]:
-    """Return a base file's variation from `start` (or its own start), and when that is."""
+def recorded_variation(path: Path, start: date | None) -> Curve:
+    """Return a base file's variation from the moment `start` on, or from its own start."""
     from scipy.interpolate import PchipInterpolator
 
     file = _read(path, start)
@@ -52,8 +52,12 @@ def recorded_variation(path: Path, start: date | None) -> tuple[Curve, date | No
     if len(time_s) < 2:
         raise InputError(f"{path} has under two good readings; give a longer record.")
     from_s = time_s[0]
-    if isinstance(start, datetime):
-        from_s = start.replace(tzinfo=start.tzinfo or UTC).timestamp()
+    if start is not None:
+        if isinstance(start, datetime):
+            from_s = start.replace(tzinfo=start.tzinfo or UTC).timestamp()
+        else:
+            midnight_s = datetime(start.year, start.month, start.day, tzinfo=UTC).timestamp()
+            from_s = from_s if 0 <= from_s - midnight_s < _DAY_S else midnight_s
         if not time_s[0] <= from_s < time_s[-1]:
             ends = (f"{datetime.fromtimestamp(t, UTC):%Y-%m-%dT%H:%M}" for t in time_s[[0, -1]])
             raise InputError(f"--date is outside {path}; give one from {' to '.join(ends)}.")
@@ -63,7 +67,7 @@ def recorded_variation(path: Path, start: date | None) -> tuple[Curve, date | No
     def curve(survey_s: Floats) -> Floats:
         return np.asarray(smooth(survey_s.clip(*span_s)) - level_nt)
 
-    return curve, start
+    return curve
 
 
 def _sent_s(readings: MagReadings) -> Floats:

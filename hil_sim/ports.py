@@ -126,8 +126,8 @@ class TerminalPort(Port):
             if self._is_held() and not self.connected:
                 await asyncio.sleep(self._SETTLE_S)
             self.connected = self._is_held()
+            self.write(b"")
             if self._master is not None and self.connected:
-                self.write(b"")
                 with contextlib.suppress(OSError):
                     self.write(self._hear(os.read(self._master, 4096)))
             await asyncio.sleep(self._POLL_S)

@@ -1,7 +1,7 @@
 """What a scenario file holds. Places are on the grid: x across the lines, y along them."""
 
 from datetime import time
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,14 +12,15 @@ from hil_sim.faults import Fault
 from hil_sim.soundings.plan import SoundingPlan
 
 MAX_DURATION_S = 48 * 3600
-MAX_PLACE_M = 100_000
+
+Place = Annotated[float, Field(ge=-100_000, le=100_000)]
 
 
 class Dipole(Table):
     """A compact body. Its moment lies along the main field unless both angles are given."""
 
-    x_m: float = Field(ge=-MAX_PLACE_M, le=MAX_PLACE_M)
-    y_m: float = Field(ge=-MAX_PLACE_M, le=MAX_PLACE_M)
+    x_m: Place
+    y_m: Place
     depth_m: float = Field(ge=0, le=10_000)
     moment_a_m2: float = Field(ge=0, le=1e9)
     inclination_deg: float | None = Field(None, ge=-90, le=90)
@@ -29,7 +30,7 @@ class Dipole(Table):
 class Ditch(Table):
     """A thin filled trench along `path`, or a ring around its one point. Walls have κ < 0."""
 
-    path: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=1000)
+    path: tuple[tuple[Place, Place], ...] = Field(min_length=1, max_length=1000)
     radius_m: float | None = Field(None, ge=0.1, le=1000)
     #: To the middle of its cross-section.
     depth_m: float = Field(0.7, ge=0.1, le=1000)
@@ -81,13 +82,15 @@ class WalkPlan(Table):
     #: The pace's RMS change as a share of it, and the RMS wander off the line.
     unevenness: float = Field(0.04, ge=0, le=0.2)
     wander_m: float = Field(0.03, ge=0, le=10)
+    #: The share of the lines that is walked again at the end, from the last but one backwards.
+    repeat_share: float = Field(0.0, ge=0, le=0.5)
     #: The field tests that the crew does before line 1.
     tests: tuple[Literal["noise", "operator", "heading", "lag"], ...] = Field((), max_length=20)
 
     @model_validator(mode="after")
     def _ends(self) -> Self:
         path_m = self.lines * (self.length_m * (1 if self.zigzag else 2) + self.spacing_m + 3)
-        if path_m / self.pace_m_s > MAX_DURATION_S:
+        if (1 + self.repeat_share) * path_m / self.pace_m_s > MAX_DURATION_S:
             raise ValueError("the walk would take over 48 hours; give fewer or shorter lines")
         return self
 

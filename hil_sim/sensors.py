@@ -148,7 +148,7 @@ def epochs(world: World, plan: GnssPlan) -> Iterator[Epoch]:
     random, script = world.random("gnss"), Script(world.scenario.faults, "gnss")
     drifts = waves(random, 0.95, (10, 300)), waves(random, 0.95, (10, 300))
     for first in itertools.count(-int(MAX_LEAD_IN_S / plan.cycle_s), _BLOCK):
-        time_s = (plan.cycle_s * np.arange(first, first + _BLOCK)).round(6)
+        time_s = (plan.cycle_s * np.arange(first, first + _BLOCK, dtype=np.float64)).round(6)
         pose, faults = world.walk.at(time_s), [script.at(now_s) for now_s in time_s]
         error_m = np.array([now.get("poor-fix", plan.error_m) for now in faults])
         off_x_m, off_y_m = (

@@ -62,9 +62,9 @@ class Simulator:
         self._rig = None if scenario.soundings is None else Rig(scenario.soundings, stage)
         if not (self._meters or scenario.gnss or self._rig):
             raise InputError(f"{name} has no instrument; add a [rover], [base] or [soundings].")
-        walk = scenario.walk
-        starts_s = [start_s for start_s, _ in self.world.walk.lines_s]
-        stage.stops_s = starts_s[:: 2 if walk and walk.zigzag else 1]
+        if walk := scenario.walk:
+            outward_s = self.world.walk.lines_s[: walk.lines : 1 + walk.zigzag]
+            stage.stops_s = [start_s for start_s, _ in outward_s]
         stage.last_station_s = (scenario.duration_s or math.inf) - _SOUNDING_S
         self.start_s = 0.0
         self._end_s = math.inf

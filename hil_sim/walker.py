@@ -53,7 +53,9 @@ class Walk:
         self._stand(4.0)
         for name in plan.tests:
             self._test(name, stand_s)
-        for number in range(1, plan.lines + 1):
+        repeats = range(1, int(plan.repeat_share * plan.lines) + 1)
+        self._numbers = [*range(1, plan.lines + 1), *(plan.lines - back for back in repeats)]
+        for number in self._numbers:
             self._line(number, taped=taped)
         self._stand(1.0)
         self._columns = np.concatenate(self._knots).T.copy()
@@ -69,8 +71,8 @@ class Walk:
         return Pose(*(np.interp(time_s, known_s, column) for column in columns))
 
     def line_at(self, time_s: float) -> str:
-        number = bisect_right(self.lines_s, (time_s, math.inf))
-        return str(number) if number and time_s <= self.lines_s[number - 1][1] else ""
+        last = bisect_right(self.lines_s, (time_s, math.inf)) - 1
+        return str(self._numbers[last]) if last >= 0 and time_s <= self.lines_s[last][1] else ""
 
     def _press(self, text: str, time_s: float | None = None) -> None:
         self.presses.append((self.end_s if time_s is None else time_s, text))
