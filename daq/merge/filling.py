@@ -19,7 +19,7 @@ from processing.magnetics.readings import Floats, MagReadings
 
 UNCORRECTED = int(Flag.PROVISIONAL | Flag.NO_BASE | Flag.BASE_GAP)
 #: Two records of one base that differ by more than this, after levelling, are out of step.
-_ALIKE_NT = 0.5
+ALIKE_NT = 0.5
 _MARGIN_S = 3600.0
 
 
@@ -80,6 +80,12 @@ def on_clock_of(
     return paired.bases[0].moved(-moved_s), notes or paired.notes
 
 
+def level_between(apart_nt: Floats) -> tuple[float, float]:
+    """Return two bases' usual difference, and how near to that they stay nine times in ten."""
+    shift_nt = round(float(np.median(apart_nt)), 2)
+    return shift_nt, float(np.percentile(abs(apart_nt - shift_nt), 90))
+
+
 def fill(rover: Part, base: MagFile) -> list[str] | None:
     """Take what a base has that the rover's own lacks. Return None if the two never meet."""
     assert rover.file.span_s is not None
@@ -90,24 +96,25 @@ def fill(rover: Part, base: MagFile) -> list[str] | None:
     record = correction.screened(bare, rule)
     if np.isnan(correction.base_at(record, readings.time_s, rule)[0]).all():
         return None
-    notes = []
+    notes, doubt = [], 0
     if len(rover.base):
         own_nt, _ = correction.base_at(rover.base, record.time_s, rule)
         apart_nt = (own_nt - record.field_nt)[np.isfinite(own_nt) & rule.usable(record)]
-        shift_nt = round(float(np.median(apart_nt)), 2) if len(apart_nt) else 0.0
+        shift_nt, scatter_nt = level_between(apart_nt) if len(apart_nt) else (0.0, 0.0)
         if shift_nt:
             notes.append(f"{name} is levelled to {rover.label}'s own base by {shift_nt:+.2f} nT.")
-        if len(apart_nt) and (off_nt := np.percentile(abs(apart_nt - shift_nt), 90)) > _ALIKE_NT:
+        if scatter_nt > ALIKE_NT:
+            doubt = int(Flag.BASE_UNSTEADY)
             notes.append(
-                f"{name} and {rover.label}'s own base differ by up to {off_nt:.1f} nT in shape; "
-                "check that it is of that day, and --clock-offset."
+                f"{name} and {rover.label}'s own base vary differently, by {scatter_nt:.1f} nT, so "
+                "what it corrects is flagged base_unsteady; check its day and --clock-offset."
             )
         # The first and last of its own samples come again, a hair's breadth from themselves.
         again = _near(record.time_s, rover.base.time_s)
         added = replace(record, field_nt=record.field_nt + shift_nt).take(np.isnan(own_nt) & ~again)
         record = correction.joined([rover.base, added])
     rover.base = record.take(np.argsort(record.time_s, kind="stable"))
-    if count := _correct_the_rest(rover, rule):
+    if count := _correct_the_rest(rover, rule, doubt):
         notes.append(f"{name} corrects {counted(count, 'more reading')} of {rover.label}.")
     return notes
 
@@ -117,14 +124,14 @@ def _near(time_s: Floats, known_s: Floats) -> NDArray[np.bool_]:
     return np.searchsorted(known_s, time_s - reach_s) < np.searchsorted(known_s, time_s + reach_s)
 
 
-def _correct_the_rest(rover: Part, rule: Rule) -> int:
+def _correct_the_rest(rover: Part, rule: Rule, doubt: int) -> int:
     readings, base = rover.readings, rover.base
     rows = np.flatnonzero(readings.flags & UNCORRECTED)
     base_nt, missing = correction.base_at(base, readings.time_s[rows], rule)
     rows, base_nt = rows[missing == 0], base_nt[missing == 0]
     time_s = readings.time_s[rows]
     readings.base_nt[rows] = base_nt
-    readings.flags[rows] &= ~UNCORRECTED
+    readings.flags[rows] = readings.flags[rows] & ~UNCORRECTED | doubt
     readings.flags[rows[correction.unsteady(base, time_s, rule)]] |= Flag.BASE_UNSTEADY
     doubts = np.interp(time_s, base.time_s, base.flags & Flag.TIME_UNCERTAIN)
     readings.flags[rows[doubts > 0]] |= Flag.TIME_UNCERTAIN

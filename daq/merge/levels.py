@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from config.flags import BAD_VALUE, SET_ASIDE
-from daq.merge.filling import UNCORRECTED
+from daq.merge.filling import ALIKE_NT, UNCORRECTED, level_between
 from daq.merge.parts import Part
 from processing.magnetics import correction
 from processing.magnetics.correction import Rule
@@ -15,6 +15,8 @@ from processing.magnetics.readings import MagReadings
 #: Readings of two inputs this near to each other are of the same ground.
 SAME_PLACE_M = 0.5
 MIN_PAIRS = 10
+#: Two bases must have run together this long to show that they saw the same variation.
+MIN_OVERLAP_S = 300.0
 #: One site's level changes by more than this from day to day only in a storm.
 SAME_SITE_NT = 100.0
 
@@ -36,12 +38,20 @@ def pool_bases(parts: Sequence[Part], notes: list[str]) -> MagReadings:
             continue
         heard = {file for file, _ in part.links_s}
         there_nt, _ = correction.base_at(pool, part.base.time_s, rule)
-        apart_nt = (there_nt - part.base.field_nt)[np.isfinite(there_nt) & usable]
+        shared = np.isfinite(there_nt) & usable
         shift_nt = 0.0
         if known := heard & shifts_nt.keys():
             shift_nt = shifts_nt[min(known)]
-        elif len(apart_nt):
-            shift_nt = round(float(np.median(apart_nt)), 2)
+        elif shared.any():
+            shift_nt, scatter_nt = level_between((there_nt - part.base.field_nt)[shared])
+            brief = np.ptp(part.base.time_s[shared]) < MIN_OVERLAP_S
+            if shift_nt and (brief or scatter_nt > max(ALIKE_NT, 0.05 * abs(shift_nt))):
+                why = "they overlap too briefly" if brief else "they do not vary alike"
+                notes.append(
+                    f"The base of {part.label} lies {-shift_nt:+.2f} nT from another, and is not "
+                    f"levelled to it: {why}."
+                )
+                shift_nt = 0.0
         elif len(pool):
             level_nt = np.median(pool.field_nt[rule.usable(pool)])
             if (step_nt := abs(np.median(part.base.field_nt[usable]) - level_nt)) > SAME_SITE_NT:

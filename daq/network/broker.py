@@ -27,6 +27,7 @@ MAX_CLIENTS = 250
 MAX_PACKET_BYTES = 2_000_000
 MAX_BACKLOG_BYTES = 8_000_000
 LOGIN_S = 20.0
+_DISCONNECT = b"\xe0"
 
 for _name in ("amqtt", "transitions"):  # They log each dropped link, some with a traceback.
     logging.getLogger(_name).setLevel(logging.CRITICAL)
@@ -57,6 +58,8 @@ class _Reader(StreamReaderAdapter):
             raise ConnectionAbortedError
         data = await super().read(n)
         self.heard_s = time.monotonic()
+        if data == _DISCONNECT:  # amqtt drops the messages that it has not passed on by then.
+            await asyncio.sleep(0.1)
         return data
 
 

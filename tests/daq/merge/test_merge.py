@@ -97,14 +97,30 @@ def test_copies_exports_and_earlier_merges_count_once(geodaq, days, tmp_path):
 
 def test_two_crews_with_a_base_each_and_one_whose_base_failed(geodaq, tmp_path):
     crews = (
-        crew(tmp_path / "a.geodaq"),
-        crew(tmp_path / "b.geodaq", east_m=-0.6, site_nt=35),
+        crew(tmp_path / "a.geodaq", base_until_s=400),
+        crew(tmp_path / "b.geodaq", east_m=-0.6, site_nt=35, base_until_s=400),
         crew(tmp_path / "c.geodaq", east_m=0.6, site_nt=-80, base_until_s=10),
     )
     result = geodaq("merge", *crews, "-o", "all.geodaq")
     assert "b is levelled by -35.00 nT" in result.stderr
     assert "a.geodaq corrects 52 more readings of c" in result.stderr
     assert errors_nt(tmp_path / "all.geodaq").max() < 0.02
+
+
+def test_bases_that_do_not_vary_alike_are_not_trusted_with_each_other(
+    geodaq, tmp_path, monkeypatch
+):
+    first = crew(tmp_path / "a.geodaq", base_until_s=400)
+    monkeypatch.setitem(globals(), "diurnal_nt", lambda time_s: -0.1 * time_s)
+    whole = crew(tmp_path / "b.geodaq", start_s=1, base_until_s=400)
+    assert "do not vary alike" in geodaq("merge", first, whole, "-o", "ab.geodaq").stderr
+    assert errors_nt(tmp_path / "ab.geodaq").max() < 0.02
+    geodaq(
+        "merge", crew(tmp_path / "c.geodaq", base_until_s=31), "--base", first, "-o", "ac.geodaq"
+    )
+    with Survey(tmp_path / "ac.geodaq") as survey:
+        doubted = survey.mag().flags & Flag.BASE_UNSTEADY != 0
+    assert doubted.tolist() == [False] * 30 + [True] * 30
 
 
 def test_a_base_that_moved_overnight_is_noticed_and_levelled_on_request(geodaq, tmp_path):

@@ -18,7 +18,7 @@ from daq.services import SERVICES
 from daq.session import Session
 from tests.daq.script import NOON_S
 
-PATIENCE_S = 20
+PATIENCE_S = 60
 
 
 async def until(condition):

@@ -100,6 +100,18 @@ def test_a_link_that_falls_silent_gives_its_last_will(mqtt):
     assert asyncio.run(story()) == b"gone"
 
 
+def test_messages_sent_just_before_leaving_arrive(mqtt):
+    async def story():
+        async with aiomqtt.Client(*mqtt.address) as listener, asyncio.timeout(PATIENCE_S):
+            await listener.subscribe("#")
+            async with aiomqtt.Client(*mqtt.address) as sender:
+                for word in (b"last", b"words"):
+                    await sender.publish("status", word)
+            return [(await anext(listener.messages)).payload for _ in range(2)]
+
+    assert asyncio.run(story()) == [b"last", b"words"]
+
+
 def test_an_oversized_packet_ends_only_its_senders_connection(mqtt):
     async def story():
         async with aiomqtt.Client(*mqtt.address) as listener, asyncio.timeout(PATIENCE_S):
