@@ -6,6 +6,7 @@ from math import hypot
 from typing import NamedTuple
 
 from daq.pipeline.context import Context
+from daq.soundings.layout import not_as_described
 from daq.soundings.meter import ORDINARY_SCATTER, as_impedance, meter_errors
 from daq.soundings.models import Start, StationFit
 from daq.soundings.recorded import Body, sweep_of
@@ -132,7 +133,8 @@ class LoopStage(SoundingStage):
 def _with_models(body: Body, fit: StationFit) -> Body:
     models = fit.models
     body = models.add_to(body)
-    body["warnings"] += _check_size(body)
+    if body["model"]:
+        body["warnings"][:0] = not_as_described(Loop(**body["loop"]), body["model"]["circuit"])
     # Transients in the fit must not bend the sweep's own curve.
     return _with_curve(body, models.sweep, None if fit.pulses else models.few)
 
@@ -155,17 +157,3 @@ def _with_curve(body: Body, sweep: Sweep | None = None, fitted: Inversion | None
     return (
         body | {"apparent": curve} | (dict(zip(keys, min(known)[1:], strict=True)) if known else {})
     )
-
-
-def _check_size(body: Body) -> list[str]:
-    """A wrong radius or count of turns can fit well, and still spoil every resistivity."""
-    if not body["model"]:
-        return []
-    expected_h = Loop(**body["loop"]).nominal_circuit().inductance_h
-    ratio = body["model"]["circuit"]["inductance_h"] / expected_h
-    if 0.75 < ratio < 1.3:
-        return []
-    return [
-        f"The loop's inductance is {ratio:.2g} times what the settings imply, so the "
-        "resistivities may be wrong: check its size, its turns and lead_m."
-    ]

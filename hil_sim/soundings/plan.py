@@ -57,7 +57,9 @@ class StationPlan(Table):
 class SoundingFault(Table):
     """A fault that lasts for some of a station's readings, or records of the digitiser."""
 
-    kind: Literal["late-reply", "hang-up", "overload", "source-overload", "open", "shorted"]
+    kind: Literal[
+        "late-reply", "hang-up", "overload", "source-overload", "open", "shorted", "contact"
+    ]
     station: int = Field(1, ge=1)
     after_readings: int = Field(0, ge=0)
     #: Left out, it lasts for as long as the station does; a fault of the link happens once.

@@ -18,6 +18,7 @@ _SPIKE_S, _SPIKE_V = 20e-6, 0.02
 #: In a fast dry run the computer's own delays are minutes of survey time; they warm no wire.
 _LONGEST_STEP_S = 1.0
 _MOST_WARMING_K = 40.0
+_POOR_CONTACT_OHM = 0.02
 
 
 class Drive(NamedTuple):
@@ -96,7 +97,8 @@ class Site:
 
     def _impedance(self, frequency_hz: float, end: str) -> complex:
         at_hz = np.array([max(frequency_hz, 0.5)])
-        return complex(self._coil.impedance(at_hz, warming_k=self._warming_k, end=end)[0])
+        z_ohm = complex(self._coil.impedance(at_hz, warming_k=self._warming_k, end=end)[0])
+        return z_ohm + (_POOR_CONTACT_OHM if self._fault("contact") else 0.0)
 
     def _scatter(self, percent: float) -> complex:
         return complex(*self.random.normal(0, percent / 100, 2))

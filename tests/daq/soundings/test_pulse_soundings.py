@@ -92,6 +92,15 @@ def test_h_and_k_sections_are_told_apart_and_replay_equals_live(tmp_path, monkey
     assert differences(field.session.path, tmp_path / "again.geodaq") == {}
 
 
+def test_the_demo_runs_a_pulse_scenario(geodaq, tmp_path):
+    (tmp_path / "short.toml").write_text(
+        'extends = "pulse"\n[soundings]\npulse.offsets_m = [20]\nstations = [{ layers = "10" }]\n'
+    )
+    done = geodaq("demo", "--scenario", "short.toml", "--headless")
+    assert done.returncode == 0 and "1 done" in done.stdout
+    assert float(done.stdout.split("ρ_T in Ω·m: ")[1].split()[0]) == pytest.approx(10, rel=0.03)
+
+
 def test_clipping_is_flagged(tmp_path):
     settings = {"pulse": BRIEF | {"receiver_v_per_div": 0.05, "n_layers": 1}}
     (body,) = survey(tmp_path, pulses("10"), settings=settings).stored("pulse")

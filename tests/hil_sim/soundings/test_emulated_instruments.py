@@ -1,5 +1,7 @@
 """The emulated instruments accept and refuse what the real ones do, on a physical loop."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,8 +13,11 @@ from hil_sim.soundings.bench import Digitiser, Generator
 from hil_sim.soundings.bridges import BRIDGES, E4980, Bk880
 from hil_sim.soundings.circuits import Coil, square_wave
 from hil_sim.soundings.plan import PulsePlan, SoundingPlan, WirePlan
+from hil_sim.soundings.rig import Rig
 from hil_sim.soundings.site import Site
+from hil_sim.stage import Stage
 from processing.em.layers import Layers
+from processing.em.three_d import ground
 from tests.processing.em.test_stacking import dbz_dt
 
 AIR = Layers((1e9,))
@@ -151,3 +156,12 @@ def test_the_receiver_s_voltage_is_the_closed_form_s():
 def test_a_plan_that_cannot_be_played_is_refused(table, words):
     with pytest.raises(InputError, match=words):
         load_scenario("loop", {"soundings": table})
+
+
+def test_a_3d_result_gives_each_station_the_ground_at_its_place(monkeypatch, tmp_path):
+    plan = SoundingPlan(ground_3d=tmp_path / "none", stations=[{"x_m": 3, "y_m": 4}, {"x_m": 8}])
+    with pytest.raises(InputError, match="none"):
+        Rig(plan, Stage(speed=1))
+    found = SimpleNamespace(layers_at=lambda x_m, y_m: Layers((10 * x_m + y_m,)))
+    monkeypatch.setattr(ground, "load_ground", lambda path: found)
+    assert [s["resistivity_ohm_m"] for s in Rig(plan, Stage(speed=1)).truth()] == [[34], [80]]
