@@ -60,7 +60,7 @@ class _Follower(Link):
                     await self._news.wait()
             if not self._news.is_set():
                 if self._up is not False:
-                    self.lose(f"the broker hears no station '{self.mqtt.base}'")
+                    self.lose(f"nothing comes from station '{self.mqtt.base}'")
                 continue
             if (request := self._request()) is None:
                 continue

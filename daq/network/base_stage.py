@@ -122,7 +122,7 @@ class DistantBase:
 
     def _is_covered(self, clock_s: float, file: str) -> bool:
         """Whether a typed-in reading, or another file of the base, is later than this."""
-        newest_s = self._corrector.newest_s
+        newest_s: float | None = self._corrector.newest_s
         if newest_s is None:
             return False
         # After one of its own, a sample is early only because the offset has been bettered.

@@ -156,6 +156,6 @@ def test_a_base_that_is_not_there_is_named(field, mqtt, monkeypatch):
     async def story():
         rover = await field.start("rover", mqtt=mqtt.model_copy(update={"base": "hill"}), **ROVER)
         await until(lambda: rover.status.vitals["base"].up is False)
-        assert rover.status.vitals["base"].reason == "the broker hears no station 'hill'"
+        assert rover.status.vitals["base"].reason == "nothing comes from station 'hill'"
 
     field.run(story)
