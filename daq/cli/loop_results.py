@@ -116,7 +116,7 @@ def _body(station: Station, found: Inversion | None) -> Body:
     body: Body = {"name": station.name, "line": station.line, "distance_m": station.distance_m}
     body |= {"problem": station.problem or None, **(found.body() if found else _NO_MODEL)}
     body["warnings"] = station.warnings + body.get("warnings", [])
-    transients = []
+    transients: list[Body] = []
     for index, item in enumerate(station.data):
         if isinstance(item, Sweep):
             body |= {"loop": asdict(item.loop), "apparent": found and apparent_curve(item, found)}
@@ -180,7 +180,7 @@ def _lines(body: Body) -> Iterator[str]:
         yield f"{name}: no model. {body['problem']}"
     else:
         yield (
-            f"{name}: misfit {body['misfit']:.2f} ({body['rms_percent']:.2g} % RMS), "
+            f"{name}: misfit {body['misfit']:.2f} ({three_digits(body['rms_percent'])} % RMS), "
             f"seen to {three_digits(body['doi_m'])} m"
         )
         yield from model_lines(body)

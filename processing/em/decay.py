@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from config.errors import InputError
+from processing.em.hankel import resistivity_range
 from processing.em.kernel import Earth, response, response_and_jacobian
 from processing.em.layers import MU0, Floats, Mask, check_range
 from processing.em.problem import USUAL_OHM_M, Own
-from processing.em.pulse import TIME_RANGE_S, Array, Dipole, geometry, transient_rule
+from processing.em.pulse import TIME_RANGE_S, Array, Dipole, TransientRule, geometry, transient_rule
 
 MAX_GATES = 1000
 MIN_GATES = 3
@@ -111,9 +113,7 @@ class DecayModel:
         self.points = np.flatnonzero(self.usable)
         self.own = [Own(0.0, decay.gain_error, -7.0, 7.0)] if decay.gain_error else []
         self._time_s = decay.since_ramp_s[self.usable]
-        self._rule = transient_rule(
-            decay.array, tuple(self._time_s.tolist()), decay.ramp_s, USUAL_OHM_M
-        )
+        self._rule = cache(partial(self._rule_for, self._time_s, rough=True))
         value, error = decay.value[self.usable], decay.total_error[self.usable]
         self._knee = _LINEAR_ERRORS * error
         self.rugged = bool((value < 0).any())
@@ -123,8 +123,12 @@ class DecayModel:
         self._observed = np.arcsinh(value / self._knee)
         self._weight = np.hypot(value, self._knee) / error
 
+    def _rule_for(self, time_s: Floats, span: tuple[float, float], *, rough: bool) -> TransientRule:
+        decay = self.decay
+        return transient_rule(decay.array, tuple(time_s.tolist()), decay.ramp_s, span, rough=rough)
+
     def evaluate(self, earth: Earth, own: Floats) -> tuple[Floats, Floats, Floats]:
-        lam, weights, s, matrix = self._rule
+        lam, weights, s, matrix = self._rule(resistivity_range(earth.resistivity_ohm_m))
         spectrum, by_ground = response_and_jacobian(earth, lam, weights, s)
         gain = math.exp(own.sum())
         rate = gain * (matrix @ spectrum).real
@@ -137,11 +141,10 @@ class DecayModel:
 
     def predict(self, earth: Earth, own: Floats) -> Floats:
         """Gates far outside the fitted ones, or inside the ramp, get NaN."""
-        decay, time_s = self.decay, self.decay.since_ramp_s
+        time_s = self.decay.since_ramp_s
         near = (time_s > self._time_s.min() / 30) & (time_s < self._time_s.max() * 30)
-        lam, weights, s, matrix = transient_rule(
-            decay.array, tuple(time_s[near].tolist()), decay.ramp_s, USUAL_OHM_M
-        )
+        span = resistivity_range(earth.resistivity_ohm_m)
+        lam, weights, s, matrix = self._rule_for(time_s[near], span, rough=False)
         rate = np.full(len(time_s), np.nan)
         rate[near] = math.exp(own.sum()) * (matrix @ response(earth, lam, weights, s)).real
         return rate

@@ -91,7 +91,7 @@ def _by_offset(
     weight = np.maximum(error[known] / value[known], 1e-6) ** -2.0
     total = np.bincount(index, weight)
     level = np.bincount(index, weight * np.log(value[known])) / total
-    return np.log(distinct), level, total**-0.5
+    return np.log(distinct), level, np.asarray(total**-0.5)
 
 
 def _greatest_turn(level: Floats, clear: Floats) -> tuple[str, float]:

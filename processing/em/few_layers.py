@@ -179,12 +179,15 @@ class Search:
             spread = jacobian @ covariance(jacobian)
             own_share = np.sum(spread * jacobian, axis=1)[: len(labels)]
             sigmas = np.abs(residual[: len(labels)]) / np.sqrt(np.maximum(1 - own_share, 0.02))
-            rows = np.flatnonzero(labels == labels[np.argmax(sigmas)])
+            gap = np.abs(labels - labels[np.argmax(sigmas)])
+            rows = np.flatnonzero(gap == 0)
             residual[rows], jacobian[rows] = 0.0, 0.0
             residual -= jacobian @ (covariance(jacobian) @ (residual @ jacobian))
-            others = np.abs(residual[: len(labels)][problem.kept])
-            # A smooth misfit is the model's fault; only what dwarfs nearly all others goes.
-            if sigmas.max() < _OUTLIER_SIGMAS * max(1.0, float(np.percentile(others, 85))):
+            others = np.abs(residual[: len(labels)])
+            # A smooth misfit is the model's fault: an outlier dwarfs most points, and a neighbour.
+            usual = max(1.0, float(np.percentile(others[problem.kept], 85)))
+            beside = others[(gap == len(problem.models)) & problem.kept]
+            if sigmas.max() < _OUTLIER_SIGMAS * max(usual, beside.min() if len(beside) else 0.0):
                 break
             problem.kept[rows], dropped = False, True
         if dropped:

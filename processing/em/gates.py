@@ -15,7 +15,7 @@ _NOISE_SIGMAS = 2.0
 # Gates before the first number of ramps, from the ramp's start, depend on its unknown shape.
 # Up to the second, a slope that no ground gives is put down to the loop's ringing.
 _IN_RAMP, _RINGING = 2.0, 6.0
-_STEEPEST = -5.0
+_STEEPEST, _PLUNGING = -5.0, -3.0
 
 
 def flag_gates(
@@ -33,7 +33,7 @@ def flag_gates(
         late = ~(empty | saturated | ramp)
         found |= {
             "negative": value < 0,
-            "reversal": _from_first_pair(late & ~weak & (value < 0)) & ~weak,
+            "reversal": _reversal(since_start_s, value, late & ~weak & (value < 0)) & ~weak,
             # Once the signal is lost, a gate that stands out of the noise does so by chance.
             "noise": weak | _from_first_pair(late & (weak | (value < 0))),
         }
@@ -42,6 +42,19 @@ def flag_gates(
 
 def _from_first_pair(hits: Mask) -> Mask:
     return np.logical_or.accumulate(hits & np.append(hits[1:], False))
+
+
+def _reversal(time_s: Floats, value: Floats, negative: Mask) -> Mask:
+    """Find the gates after a clear change of sign, and those that already plunge towards it."""
+    after = _from_first_pair(negative)
+    first = int(np.argmax(after))
+    while first > 1 and time_s[first - 2] > 0:
+        steady = value[first - 2] * (time_s[first - 1] / time_s[first - 2]) ** _PLUNGING
+        if value[first - 1] > max(steady, 0.0):
+            break
+        first -= 1
+        after[first] = True
+    return after
 
 
 def _saturated(value: Floats) -> Mask:
@@ -77,7 +90,7 @@ def choose_gates(
     at = np.flatnonzero((decay.time_s >= first_s * 0.9995) & (decay.time_s <= last_s * 1.0005))
     if not len(at):
         return None
-    flags = ["" if decay.flags[n] in keep and possible[n] else decay.flags[n] for n in at]
+    flags = ["" if decay.flags[n] in keep and possible[n] else decay.flags[n] for n in at.tolist()]
     return replace(
         decay, time_s=decay.time_s[at], value=decay.value[at], error=decay.error[at], flags=flags
     )

@@ -5,7 +5,7 @@ against one sample's interpolating function, and follows from K's Mellin transfo
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Literal
 
@@ -103,7 +103,7 @@ def hankel_rule(
     weights = weights * size_m ** _SOURCES[source][3] * np.exp(-np.minimum(lam * height_m, 500))
     low = 0.1 * min(span[0], 0.3 / (size_m + height_m))
     high = max(20 * span[1], 1000 / size_m) if tail else 5 * span[1]
-    high = min(high, 20 / height_m) if height_m else high
+    high = min(high, (12 if tail else 20) / height_m) if height_m else high
     first, last = np.searchsorted(lam, [low, high]).tolist()
     first, last = min(first, len(lam) - 8), min(max(last, first + 8), len(lam))
     kept = weights[first:last].copy()
@@ -121,7 +121,7 @@ def wavenumbers(
     return math.sqrt(rates[0] * MU0 / high), math.sqrt(rates[1] * MU0 / low)
 
 
-def resistivity_range(resistivity_ohm_m: tuple[float, ...]) -> tuple[float, float]:
+def resistivity_range(resistivity_ohm_m: Sequence[float]) -> tuple[float, float]:
     """Return whole decades that hold these layers, so that similar models share a rule."""
     low, high = math.log10(min(resistivity_ohm_m)), math.log10(max(resistivity_ohm_m))
     return 10.0 ** math.floor(low), 10.0 ** math.ceil(high)

@@ -46,6 +46,7 @@ class Fit(NamedTuple):
     @property
     def relative_misfit(self) -> Floats:
         model = self.model
+        observed: NDArray[Any]
         if isinstance(model, SweepModel):
             observed, size = model.sweep.z_ohm, np.abs(model.sweep.z_ohm)
         else:
@@ -104,8 +105,8 @@ class Inversion:
         count = len(self.layers.resistivity_ohm_m)
         names = [f"Layer {n}'s" for n in range(1, count)]
         names.append("The basement's" if names else "The ground's")
-        return [
-            f"{name} {what} is poorly bounded: {interval_text(interval, unit)}."
+        loose = [
+            (f"{name} {what}", interval_text(interval, unit))
             for what, unit, intervals in (
                 ("resistivity", "Ω·m", self.resistivity_interval_ohm_m),
                 ("thickness", "m", self.thickness_interval_m),
@@ -113,6 +114,9 @@ class Inversion:
             for name, interval in zip(names, intervals, strict=False)
             if (interval[1] or math.inf) > POORLY_BOUNDED * (interval[0] or 0.0)
         ]
+        if len(loose) > 2:
+            return [f"These are poorly bounded: {', '.join(name.lower() for name, _ in loose)}."]
+        return [f"{name} is poorly bounded: {interval}." for name, interval in loose]
 
     def body(self) -> dict[str, Any]:
         """Return the result as plain values, ready for strict JSON."""

@@ -6,6 +6,7 @@ large λ as Y does.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from processing.em.layers import MU0, Complexes, Floats, Layers
 
 # What lies at depth z reaches the surface weakened by exp(−2λz).
-_DEEPEST_LAMBDA_Z = 10.0
+_DEEPEST_LAMBDA_Z = 9.0
 
 
 class Earth(NamedTuple):
@@ -32,13 +33,15 @@ class _Step(NamedTuple):
     by_thickness: Complexes
 
 
-def _root(real: Floats, imag: Floats) -> Complexes:
+def _root(real: Floats, imag: Floats, positive: bool) -> Complexes:
     """Return sqrt(real + i·imag) from real operations, which NumPy vectorises."""
     size = np.sqrt(real * real + imag * imag)
-    larger = np.sqrt(0.5 * (size + np.abs(real)))
+    size += real if positive else np.abs(real)
+    size *= 0.5
+    larger = np.sqrt(size, out=size)
     smaller = 0.5 * imag / larger
-    root = np.empty(real.shape, np.complex128)
-    if real.min() >= 0:
+    root = np.empty(size.shape, np.complex128)
+    if positive:
         root.real, root.imag = larger, smaller
     else:
         right = real >= 0
@@ -61,15 +64,16 @@ def _excess(
     earth: Earth | Layers, lam: Floats, s: Complexes, steps: list[_Step] | None
 ) -> Complexes:
     """Return Y − λ at the surface as [λ, s], and fill `steps` from the bottom up."""
-    tops = np.cumsum([1e-30, *earth.thickness_m])
-    seen = np.maximum(np.searchsorted(lam, _DEEPEST_LAMBDA_Z / tops), 1).tolist()
-    column = np.broadcast_to(lam[:, None], (len(lam), len(s))).astype(np.complex128)
-    square = (lam * lam)[:, None]
+    limits = [_DEEPEST_LAMBDA_Z / top for top in accumulate(earth.thickness_m, initial=1e-30)]
+    seen = lam.searchsorted(limits).tolist()
+    column = np.empty((len(lam), len(s)), np.complex128)
+    column.T[:] = lam
+    square, imaginary = (lam * lam)[:, None], not s.real.any()
     below = empty = np.empty((0, len(s)), np.complex128)
     for layer in reversed(range(len(seen))):
-        rows, through = seen[layer], len(below)
+        rows, through = seen[layer] or 1, len(below)
         k2 = s * (MU0 / earth.resistivity_ohm_m[layer])
-        u = _root(square[:rows] + k2.real, k2.imag)
+        u = _root(square[:rows] if imaginary else square[:rows] + k2.real, k2.imag, imaginary)
         excess = k2 / (column[:rows] + u)
         by_resistivity = (-0.5 * k2) / u if steps is not None else empty
         by_below = by_thickness = empty

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from config.errors import InputError
 
 Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating[Any, Any]]
 Mask = NDArray[np.bool_]
 
 MU0 = 4e-7 * math.pi
@@ -19,17 +20,20 @@ MAX_LAYERS = 200
 _FORM = "write ρ:thickness,…,ρ in Ω·m and m, as in 100:10,10:20,500"
 
 
-def check_range(name: str, values: ArrayLike, low: float, high: float, unit: str = "") -> None:
-    """Refuse a value outside `low` to `high`; NaN is outside."""
+def check_range(
+    name: str, values: ArrayLike, low: float, high: float, unit: str = ""
+) -> tuple[float, float]:
+    """Refuse NaN, or a value outside `low` to `high`. Return the least and the greatest."""
     flat = np.asarray(values, dtype=np.float64).ravel()
     if not flat.size:
         raise InputError(f"No {name} is given; give at least one.")
-    inside = (flat >= low) & (flat <= high)
-    if not inside.all():
+    least, greatest = float(flat.min()), float(flat.max())
+    if not low <= least <= greatest <= high:
         raise InputError(
-            f"The {name} cannot be {flat[~inside][0]:g}; "
+            f"The {name} cannot be {greatest if least >= low else least:g}; "
             f"give {low:g} to {f'{high:g} {unit}'.strip()}."
         )
+    return least, greatest
 
 
 @dataclass(frozen=True)

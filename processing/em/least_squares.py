@@ -65,7 +65,7 @@ def minimise(
         elif promise < enough:
             break
         else:
-            damping = max(4 * damping, 0.3 * promise / (step @ (step * box.damped) + 1e-12))
+            damping = max(4 * damping, 0.3 * promise / float(step @ (step * box.damped) + 1e-12))
     return best
 
 

@@ -115,13 +115,12 @@ def coupling_rule(
 def ground_impedance(layers: Layers, loop: Loop, frequency_hz: ArrayLike) -> Complexes:
     """Return ΔZ = ΔR + iωΔL in Ω: what the ground adds to the loop's impedance."""
     frequency = np.asarray(frequency_hz, dtype=np.float64)
-    check_range("frequency", frequency, *FREQUENCY_RANGE_HZ, "Hz")
-    omega = 2 * math.pi * frequency.ravel()
-    rates = (float(omega.min()), float(omega.max()))
+    low_hz, high_hz = check_range("frequency", frequency, *FREQUENCY_RANGE_HZ, "Hz")
+    rates = (math.tau * low_hz, math.tau * high_hz)
     lam, weights = coupling_rule(loop, rates, resistivity_range(layers.resistivity_ohm_m))
-    s = 1j * omega
+    s = 1j * math.tau * frequency.ravel()
     blocks = [response(layers, lam, weights, s[n : n + 128]) for n in range(0, len(s), 128)]
-    return (s * np.concatenate(blocks)).reshape(frequency.shape)
+    return np.asarray(s * np.concatenate(blocks)).reshape(frequency.shape)
 
 
 def terminal_impedance(

@@ -41,7 +41,9 @@ def _log_axes(axes: Axes, x: Floats, y: Floats, *, plain_y: bool = False) -> Non
 
 
 def _plain_ticks(axis: Any, limits: tuple[float, float]) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if limits[1] < 200 * limits[0] else (1,)))
+    span = limits[1] / limits[0]
+    steps = (1, 1.5, 2, 3, 5, 7) if span < 12 else (1, 2, 5) if span < 200 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -67,7 +69,7 @@ def _draw_model(axes: Axes, body: Body) -> None:
     if doi_m is not None:
         axes.axhspan(doi_m, bottom_m, color="white", alpha=0.6, zorder=3)
         axes.axhline(doi_m, color=GREY, ls="--", lw=1, zorder=4, label="Depth of investigation")
-        axes.legend(fontsize=8, loc="lower left")
+        axes.legend(fontsize=8)
     _plain_ticks(axes.xaxis, limits)
     title = f"Model, misfit {body['misfit']:.2f}" if body.get("misfit") is not None else "Model"
     style_chart(axes, x=_RESISTIVITY, y="Depth (m)", title=title)
@@ -97,7 +99,7 @@ def sweep_figure(body: Body, title: str = "") -> Figure:
         ("−ωΔL", ORANGE, "delta_l", "h", -2 * np.pi * frequency, "apparent_l"),
     ):
         value, error = curve[f"{key}_{unit}"] * scale, curve[f"{key}_error_{unit}"] * np.abs(scale)
-        shown.append(np.where(value > error, value, np.nan))
+        shown.append(np.where(value > 2 * error, value, np.nan))
         changes.errorbar(frequency, shown[-1], error, color=colour, label=name, **_POINTS)
         changes.plot(frequency, _positive(curve[f"predicted_{key}_{unit}"] * scale), colour, lw=1)
         value, error = curve[f"{rho}_ohm_m"], curve[f"{rho}_error_ohm_m"]
@@ -166,7 +168,7 @@ def forward_figure(
         for sign, line, label in ((1, "-", "Positive"), (-1, "--", "Negative")):
             if np.isfinite(part := _positive(sign * values[order])).any():
                 axes.plot(along, part, marker + line, color=BLUE, markersize=3, label=label)
-        _log_axes(axes, along, np.abs(values))
+        _log_axes(axes, along, np.abs(values), plain_y="Ω·m" in name)
         style_chart(axes, x=x[0], title=name)
         if (values < 0).any():
             axes.legend(fontsize=8)
@@ -195,9 +197,11 @@ def section_figure(
     places_m = [station[0] for station in stations]
     axes.vlines(places_m, 0, [station[2] for station in stations], color="white", lw=0.6, alpha=0.7)
     if 0 < len(names) <= 40:
-        labels = [plain(name[:12]) for name in names]
+        labels: dict[float, str] = {}
+        for place_m, name in zip(places_m, names, strict=True):
+            labels[place_m] = f"{labels.get(place_m, '')} {plain(name[:12])}".strip()[:24]
         axes.secondary_xaxis("top").set_xticks(
-            places_m, labels, fontsize=8, rotation=90 * (len(names) > 8)
+            list(labels), list(labels.values()), fontsize=8, rotation=90 * (len(names) > 8)
         )
     bar = figure.colorbar(image, label=_RESISTIVITY, extend="both", pad=0.02)
     _plain_ticks(bar.ax.yaxis, (low / room, high * room))

@@ -17,8 +17,8 @@ from processing.em.kernel import Earth
 from processing.em.layers import Floats, Mask
 from processing.em.least_squares import Box, Solution, without_span
 
-RESISTIVITY_BOUNDS_OHM_M = (0.03, 1e5)
-#: The ground for which the rules of a fit are exact. Beyond it they fade slowly.
+RESISTIVITY_BOUNDS_OHM_M = (0.01, 1e5)
+#: The ground for which a sweep's fit is exact. Beyond it they fade slowly.
 USUAL_OHM_M = (0.3, 1e4)
 
 _SLICES = 24

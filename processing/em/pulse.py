@@ -121,14 +121,18 @@ def transient_rule(
     ramp_s: float,
     resistivity_ohm_m: tuple[float, float],
     sheets_s: float = 0.0,
+    *,
+    rough: bool = False,
 ) -> TransientRule:
     """Return the rule for any ground within these resistivities and this total of sheets."""
     source, size_m, height_m, turns, _ = geometry(array)
     first_s = min(time_s)
     low, high = wavenumbers((1 / (max(time_s) + ramp_s), 1 / first_s), resistivity_ohm_m)
-    span = (low, high + 3 * MU0 * sheets_s / first_s)
+    span = (2.5 * low, 0.85 * high) if rough else (low, high + 3 * MU0 * sheets_s / first_s)
     lam, weights = hankel_rule(source, size_m, height_m, span, tail=False)
-    return TransientRule(lam, weights * (MU0 * turns), *laplace_rule(np.array(time_s), ramp_s))
+    return TransientRule(
+        lam, weights * (MU0 * turns), *laplace_rule(np.array(time_s), ramp_s, rough=rough)
+    )
 
 
 def step_response(

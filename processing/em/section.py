@@ -34,6 +34,9 @@ def resistivity_section(stations: Sequence[Station]) -> Section:
         return np.asarray(np.interp(distance_m, places_m, means))
 
     levels = np.log([layers.at(depth_m) for _, layers, _ in stations])
-    resistivity = np.exp([along(row) for row in levels.T])
-    resistivity[depth_m[:, None] > along(np.array([station[2] for station in stations]))] = np.nan
+    doi_m = np.array([station[2] for station in stations])
+    # What a station has not seen must not colour its neighbour's ground.
+    seen = (depth_m[:, None] <= doi_m) + 1e-6
+    resistivity = np.exp([along(w * row) / along(w) for w, row in zip(seen, levels.T, strict=True)])
+    resistivity[depth_m[:, None] > along(doi_m)] = np.nan
     return Section(distance_m, depth_m, resistivity)

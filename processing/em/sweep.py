@@ -19,7 +19,7 @@ MIN_FREQUENCIES = 4
 NEAR_RESONANCE = 0.3
 _WARMING_K, _UNEVEN_WARMING_K = 10.0, 2.0
 # How well the skin effect's frequency scale is known from the wire's description.
-_SOLID, _STRANDED, _BUNDLED = 0.01, 0.1, 0.5
+_SOLID, _STRANDED = 0.01, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +93,8 @@ class SweepModel:
     """Z = 1 / (1/(R·wire + sL + ΔZ) + sC·spread).
 
     The own unknowns are ln R and ln L against a first reading of them; C; the error of the skin
-    effect's scale; how far C is spread along the wire (0 at the terminals, 1 evenly); and the
-    warming over the sweep, even and uneven.
+    effect's scale; how far C is spread along the wire (0 at the terminals, 1 evenly); how tightly
+    several turns lie; and the warming over the sweep, even and uneven.
     """
 
     rugged = False
@@ -113,7 +113,7 @@ class SweepModel:
 
         self._skin = loop.skin_factor(frequency)
         slope = (loop.skin_factor(frequency * 1.001) - loop.skin_factor(frequency / 1.001)) / 0.002
-        doubt = _BUNDLED if loop.turns > 1 else _STRANDED if loop.stranded else _SOLID
+        doubt = _STRANDED if loop.stranded else _SOLID
         loose = 0.3 + 30 * loop.nominal_circuit().capacitance_f / self._unit_f
         self.own: list[Own] = [
             Own(0.0, 3.0, -6.0, 6.0),
@@ -124,9 +124,14 @@ class SweepModel:
         ]
         # How the wire's impedance answers to each of the remaining unknowns.
         shapes = [slope]
+        if loop.turns > 1:
+            self.own.append(Own(0.5, 1.5))
+            shapes.append(self._proximity())
+        self._warming: int | None = None
         if sweep.time_s is not None and (span := np.ptp(sweep.time_s)) > 0:
             share = (sweep.time_s - sweep.time_s.min()) / span
             per_kelvin = COPPER_PER_K * (self._skin - slope)
+            self._warming = len(self.own)
             self.own.append(Own(0.0, _WARMING_K))
             shapes.append(per_kelvin * share)
             if len(np.unique(frequency)) < len(frequency):
@@ -134,6 +139,12 @@ class SweepModel:
                 self.own += [Own(0.0, _UNEVEN_WARMING_K)] * 2
                 shapes += [per_kelvin * 4 * bow, per_kelvin * 10 * bow * (1 - 2 * share)]
         self._shapes = np.array(shapes)
+
+    def _proximity(self) -> Complexes:
+        """Return what each turn's field does in the others of a tight bundle, over R at DC."""
+        loop = self.sweep.loop
+        coupling_h = MU0 * loop.perimeter_m * loop.turns * (loop.turns - 1) / (12 * math.pi)
+        return self._s * (1 / self._skin - 1) * (coupling_h / self._first.resistance_ohm)
 
     def circuit(self, own: Floats) -> Circuit:
         resistance, inductance, _ = self._first
@@ -196,15 +207,17 @@ class SweepModel:
     def describe(self, own: Floats, reach: Floats) -> dict[str, Any]:
         """Return the circuit, with intervals that reach this far in each own unknown."""
         found, low, high = (self.circuit(own + sign * reach) for sign in (0, -1, 1))
-        warms = len(own) > 5
+        warming: list[Any] = [None, None]
+        if (at := self._warming) is not None:
+            warming = [own[at], [own[at] - reach[at], own[at] + reach[at]]]
         return {
             **found._asdict(),
             "resonance_hz": found.resonance_hz,
-            "warming_k": own[5] if warms else None,
+            "warming_k": warming[0],
             "resistance_interval_ohm": [low[0], high[0]],
             "inductance_interval_h": [low[1], high[1]],
             "capacitance_interval_f": [max(low[2], 0.0), high[2]],
-            "warming_interval_k": [own[5] - reach[5], own[5] + reach[5]] if warms else None,
+            "warming_interval_k": warming[1],
         }
 
     def shallowest_m(self, resistivity_ohm_m: float) -> float:

@@ -131,7 +131,7 @@ def _parse(text: str, path: Path) -> tuple[list[Readings], list[str]]:
 def _impedance(table: Table, pair: tuple[str, str]) -> Complexes:
     first = table.numbers(pair[0], _OHMS)
     if pair[1] == "x_ohm":
-        return first + 1j * table.numbers("x_ohm", _OHMS)
+        return np.asarray(first + 1j * table.numbers("x_ohm", _OHMS))
     if pair[1] == "ls_h":
         omega = 2 * math.pi * table.numbers("frequency_hz", _HERTZ)
         return first + 1j * omega * table.numbers("ls_h", _HENRIES)
@@ -197,6 +197,6 @@ def _parse_touchstone(text: str, path: Path) -> tuple[list[Readings], list[str]]
         if "y" in options
         else (1 + value, 1 - value)
     )
-    z_ohm = reference_ohm * above / np.where(np.abs(below) < 1e-10, 1e-10, below)
+    z_ohm = np.asarray(reference_ohm * above / np.where(np.abs(below) < 1e-10, 1e-10, below))
     frequency *= next((_HERTZ[word] for word in options if word in _HERTZ), 1e9)
     return [Readings(path.stem, frequency, z_ohm, ANALYSER_PERCENT)], describe_rejected(rejected)

@@ -103,7 +103,7 @@ def make_decay(
     if "reversal" in flags or _clearly_negative(value, error, flags):
         sounding.warnings.append(
             "The transient turns negative, which flat layers of plain resistivity never give: "
-            "suspect polarisable ground, metal or an offset. The gates before it are lowered too."
+            "suspect polarisable ground, metal or an offset. Earlier gates may be too low as well."
         )
     timing = {"ramp_s": ramp_s, "ramp_end_s": end_s, "gain_error": gain_error}
     sounding.decays.append(Decay(array, time_s, value, error, flags, sounding.name, **timing))
