@@ -27,6 +27,12 @@ class Board:
     refresh: Callable[[], None] = lambda: None
     sheets: dict[str, Sheet] = field(default_factory=dict)
 
+    @property
+    def catching_up(self) -> bool:
+        """Whether the recorder is reading its earlier runs, which the page should not slow."""
+        reports = (sheet.status or {} for sheet in self.sheets.values())
+        return self.mode == "live" and any(each.get("catching_up") is not None for each in reports)
+
     def sheet(self, name: str) -> Sheet:
         """Return a crew's sheet, which is made if it is new."""
         if name not in self.sheets:

@@ -89,7 +89,8 @@ class Routes:
             rest_s = REVIEW_S
             for name, sheet in list(self._board.sheets.items()):
                 state = sheet.readings.versions.sum(), sheet.version, sheet.grid
-                if self._feeding and sheet.readings.count and reviewed.get(name) != state:
+                wanted = self._feeding and sheet.readings.count and not self._board.catching_up
+                if wanted and reviewed.get(name) != state:
                     reviewed[name] = state
                     rest_s += REVIEW_REST * await _review(sheet)
             await asyncio.sleep(rest_s)
@@ -138,7 +139,8 @@ class Routes:
     async def _send_frames(self, socket: web.WebSocketResponse) -> None:
         feed = Feed(self._board)
         while True:
-            next_s, ended = time.monotonic() + FRAME_S[self._board.mode], self._ended
+            rest_s = FRAME_S["view" if self._board.catching_up else self._board.mode]
+            next_s, ended = time.monotonic() + rest_s, self._ended
             async with asyncio.timeout(SLOW_S):
                 await socket.send_bytes(feed.frame(ended=ended))
                 if (await socket.receive()).type != WSMsgType.TEXT or ended:

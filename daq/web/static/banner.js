@@ -78,9 +78,9 @@ function calm() {
     if (!sheets.size) return { state: "idle", word: "WAITING", headline: "No crew has reported yet." };
     return { state: "good", word: "ALL GOOD", headline: `${count(sheets.size, "crew")} on this hub` };
   }
-  if (status.catching_up !== null) {
+  if (store.catchingUp) {
     const headline = `Reading the survey so far: ${fixed(100 * status.catching_up, 0)} %`;
-    return { state: "paused", icon: "idle", word: "RECORDING", headline, advice: "New data are saved. Alarms start after this." };
+    return { state: "paused", icon: "idle", word: "RECORDING", headline, advice: "New data are being saved. The alarms and the guidance start after this." };
   }
   if (status.paused) {
     return { state: "paused", word: "PAUSED", headline: "Readings are kept, but set aside.", advice: "Press Resume to go on." };

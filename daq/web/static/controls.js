@@ -83,7 +83,8 @@ function confirmStop() {
 
 function describe(name) {
   const control = CONTROLS[name](store.sheet.status);
-  return { ...control, disabled: control.disabled || store.link !== "up" };
+  const outOfDate = store.catchingUp && ["line", "pause", "redo", "other"].includes(name);
+  return { ...control, disabled: control.disabled || outOfDate || store.link !== "up" };
 }
 
 let bounce = { name: null, untilMs: 0 };

@@ -77,7 +77,7 @@ function drawTest({ name, title, step, steps, instruction, measuring, left_s: le
 
 export function drawGuidance() {
   const { sheet } = store;
-  const status = store.mode === "live" ? store.status : null;
+  const status = store.mode === "live" && !store.catchingUp ? store.status : null;
   const walking = status && (sheet.settings.gradiometer || sheet.grid);
   const roomy = store.tab === "soundings" || (["profile", "checks", "log"].includes(store.tab) && !status?.line);
   set("test-card", { hidden: !status?.test });

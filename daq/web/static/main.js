@@ -69,7 +69,7 @@ function requestDraw() {
 }
 
 function announce(records) {
-  if (store.mode !== "live" || store.status?.catching_up !== null) return;
+  if (store.mode !== "live" || store.catchingUp) return;
   const notice = records.findLast((record) => record.kind === "log" && !/ connected/.test(record.body.text));
   if (notice) toast(notice.body.text);
 }

@@ -159,7 +159,7 @@ export function drawMap() {
   Object.assign(view, { width, height });
   const [sheets, column] = [sheetsShown(), layer()];
   // While a long survey loads, drawing each part would only hold up the next.
-  if (!store.behind || store.status?.catching_up) updateRaster(sheets, column);
+  if (!store.behind || store.catchingUp) updateRaster(sheets, column);
   drawKey(column);
   const moving = sheets.map((sheet) => {
     const fix = store.statusOf(sheet)?.fix;

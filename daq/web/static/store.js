@@ -125,6 +125,11 @@ export const store = {
     return this.statusOf(this.sheet);
   },
 
+  /** Whether the recorder is still reading its earlier runs, and so speaks of the past. */
+  get catchingUp() {
+    return this.mode === "live" && typeof this.status?.catching_up === "number";
+  },
+
   /** Take a frame, and return the records that it brought. */
   take(buffer) {
     const length = new DataView(buffer).getUint32(0, true);

@@ -77,7 +77,7 @@ function describe() {
   const instruments = Object.entries(last.instruments ?? {}).filter(([name, vitals]) => name in RULES || vitals?.connected === false);
   const magnetic = sheet.readings.count > 0 || sheet.settings.gradiometer;
   const tiles = [...instruments.map(([name, vitals]) => instrument(name, vitals, last)), magnetic && accuracy(sheet), disk(last)];
-  const shown = tiles.filter(Boolean).map((tile) => (status ? tile : { ...tile, level: "idle", value: NONE, rest: "" }));
+  const shown = tiles.filter(Boolean).map((tile) => (status && !store.catchingUp ? tile : { ...tile, level: "idle", value: NONE, rest: "" }));
   const crew = { name: "crew", title: "Crew", lesser: true, level: "idle", value: sheet.name, rest: status?.line ? `on line ${status.line}` : "" };
   return store.mode === "hub" ? [crew, ...shown] : shown;
 }

@@ -12,7 +12,7 @@ speed = 20
 duration_s = 100000
 [soundings]
 driver = "none"
-pulse = { offsets_m = [20] }
+pulse = { offsets_m = [20, 28, 40] }
 stations = [{ layers = "10" }]
 [settings.pulse]
 n_layers = 1
