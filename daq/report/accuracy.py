@@ -23,7 +23,7 @@ def _figure(series: list[tuple[str, str, Floats]]) -> Figure:
     for column, (name, unit, differences) in enumerate(series, 1):
         axes = figure.add_subplot(1, len(series), column)
         reach = figures.robust_limits(differences, symmetric=True, percent=1.5)[1]
-        bins = np.linspace(-reach, reach, 2 * min(round(math.sqrt(len(differences))), 20) + 2)
+        bins = np.linspace(-reach, reach, 2 * min(round(math.sqrt(len(differences)) / 2), 12) + 2)
         axes.hist(
             np.clip(differences, -reach, reach), bins.tolist(), color=figures.BLUE, rwidth=0.9
         )

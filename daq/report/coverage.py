@@ -114,7 +114,8 @@ def coverage(job: Job) -> Section | None:
         section.headlines.append((area, "mapped"))
         text = f"The map uses {len(survey.points):,} of {count:,} readings"
         if track.count:
-            section.headlines.append((number(walked_m / 1000, 2, "km"), "walked"))
+            way = number(walked_m, 0, "m") if walked_m < 1e3 else number(walked_m / 1e3, 1, "km")
+            section.headlines.append((way, "walked"))
             spacing_m = float(f"{track.spacing_m:.2g}")
             text += f", taken every {track.step_m:.2g} m on lines {spacing_m:g} m apart"
         section.body += [tag("p", f"{text}."), markup.picture(_figure(job), "The track walked.")]

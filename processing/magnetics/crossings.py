@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 
 from config.flags import BAD_VALUE, SET_ASIDE, Flag
 from processing.magnetics.readings import Floats, MagReadings
-from processing.magnetics.spacing import line_spacing_m
+from processing.magnetics.spacing import line_spacing_m, standing
 
 Rows = NDArray[np.int64]
 
@@ -80,10 +80,11 @@ def find_repeats(readings: MagReadings, *, tolerance_m: float | None = None) -> 
     The field is the corrected one, or the raw one if no reading has been corrected.
     """
     fit = (readings.flags & (BAD_VALUE | SET_ASIDE | Flag.NO_POSITION | Flag.POOR_FIX)) == 0
-    pairs = find_pairs(np.where(fit, readings.x_m, np.nan), readings.y_m, tolerance_m=tolerance_m)
+    x_m = np.where(fit, readings.x_m, np.nan)
+    pairs = find_pairs(x_m, readings.y_m, tolerance_m=tolerance_m)
     field = readings.corrected_nt if np.isfinite(readings.corrected_nt).any() else readings.field_nt
     gradient = np.where(readings.flags & Flag.UPPER_BAD, np.nan, readings.gradient_nt_m)
-    placed = int((fit & np.isfinite(readings.x_m)).sum())
+    placed = int((np.isfinite(x_m) & ~standing(x_m, readings.y_m)).sum())
     return Repeats(
         pairs=pairs,
         field_nt=pairs.differences(field),
@@ -111,7 +112,7 @@ def find_pairs(x_m: Floats, y_m: Floats, *, tolerance_m: float | None = None) ->
     A repeat lies within `tolerance_m` of the earlier track: by default a tenth of the line
     spacing, but no more than two steps. Time grows as n log n, however long the crew stood still.
     """
-    rows = np.flatnonzero(np.isfinite(x_m) & np.isfinite(y_m))
+    rows = np.flatnonzero(np.isfinite(x_m) & np.isfinite(y_m) & ~standing(x_m, y_m))
     points = np.column_stack([x_m[rows], y_m[rows]])
     steps = np.hypot(*np.diff(points, axis=0).T)
     if np.count_nonzero(steps) < 3:

@@ -1,20 +1,49 @@
-"""The distance between lines, or between stations, from the positions alone."""
+"""What positions alone tell: how far apart lines or stations are, and where the crew stood."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import Delaunay, QhullError
 
 from processing.magnetics.readings import Floats
 
 _SAMPLE = 3000
+_RUN = 16
+_STILL_SHARE = 0.08
+_WANDER_M = 10.0
 # The shortest side over the middle one: triangles between lines are thinner than this.
 _EVEN_TRIANGLES = 0.45
 
 
+def standing(x_m: Floats, y_m: Floats) -> NDArray[np.bool_]:
+    """Mark the readings of each long halt, but for its first and last few. Rows are as walked.
+
+    An instrument left running over lunch would otherwise outweigh the survey in every statistic.
+    """
+    marked = np.zeros(len(x_m), dtype=bool)
+    rows = np.flatnonzero(np.isfinite(x_m) & np.isfinite(y_m))
+    runs = rows[: len(rows) // _RUN * _RUN].reshape(-1, _RUN)
+    covered_m = np.hypot(np.ptp(x_m[runs], axis=1), np.ptp(y_m[runs], axis=1))
+    # A jump lasts for one run, and walking goes on.
+    walked_m = np.minimum(covered_m[1:], covered_m[:-1])
+    if walked_m.sum() > 0:
+        # An hour's jitter of the fix adds up to a long way too, but not in its square.
+        weights = walked_m * np.minimum(walked_m, np.sort(walked_m)[-min(len(walked_m), 10)])
+        pace_m = np.quantile(walked_m, 0.1, weights=weights + 1e-12, method="inverted_cdf")
+        still = covered_m < _STILL_SHARE * pace_m
+        for first, end in np.flatnonzero(np.diff(np.r_[False, still, False])).reshape(-1, 2):
+            halt = runs[first + 1 : end - 1]
+            # Walking is slow beside a drive between fields, but it gets somewhere.
+            if halt.size and math.hypot(np.ptp(x_m[halt]), np.ptp(y_m[halt])) < _WANDER_M:
+                marked[halt] = True
+    return marked
+
+
 def line_spacing_m(x_m: Floats, y_m: Floats) -> float:
     """Return the usual spacing, or NaN if the points cover no area. They may be in any order."""
-    points = np.column_stack([x_m - np.median(x_m), y_m - np.median(y_m)])
+    points = np.column_stack([x_m, y_m])[~standing(x_m, y_m)]
+    points = points - np.median(points, axis=0)
     spacing_m = _spacing_m(points)
     count, step_m = _steadying(points)
     # Stations are about a step apart, and averaging would only thin them out.

@@ -12,6 +12,7 @@ from processing.magnetics.mapping.points import Outcome, Points
 from processing.magnetics.mapping.recipe import Recipe
 from processing.magnetics.mapping.robust import Ints, Mask
 from processing.magnetics.readings import Floats, MagReadings
+from processing.magnetics.spacing import standing
 
 _NEW_DAY_S = 6 * 3600
 _NEXT_CREW_S = 60
@@ -127,7 +128,9 @@ def select(readings: MagReadings, source: Ints, recipe: Recipe, quantity: str) -
         "with a poor fix": poor & (not keep_poor),
     }
     usable = ~np.logical_or.reduce(list(reasons.values()))
-    reasons["far from the rest"] = _strays(readings.x_m, readings.y_m, usable)
+    halted = standing(np.where(usable, readings.x_m, np.nan), readings.y_m)
+    reasons["while standing still"] = halted
+    reasons["far from the rest"] = _strays(readings.x_m, readings.y_m, usable & ~halted)
     usable = np.ones(len(values), dtype=bool)
     left_out = []
     for reason, rows in reasons.items():

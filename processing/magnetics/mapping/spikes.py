@@ -32,7 +32,14 @@ def despike(points: Points, *, threshold: float, step_m: float, sparse: bool) ->
     change = np.abs(np.diff(value, prepend=value[1]))
     local = np.maximum(median_filter(change, 7, mode="mirror"), robust.centre(change))
     # `change` looks back, so the next reading's figure covers the other flank.
-    local = np.maximum(np.maximum(local[own], local[own + 1]), _QUIETEST)
+    local = np.maximum(local[own], local[own + 1])
+    # The last reading but one meets its own mirror image, and would pass for a flank.
+    for inward in (1, -1):
+        last_but_one = rows[own - 2 * inward] == rows[own]
+        at = own[last_but_one]
+        beside = np.ptp(value[at[:, None] + inward * np.array([-1, 1, 2, 3])], axis=1)
+        local[last_but_one] = np.maximum(beside, robust.centre(change))
+    local = np.maximum(local, _QUIETEST)
     excess = np.abs(value - median_filter(value, 5, mode="mirror"))[own]
     spike = excess > threshold * (3 if sparse else 1) * local
     if not spike.any():

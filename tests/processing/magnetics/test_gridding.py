@@ -6,7 +6,7 @@ from scipy.interpolate import CloughTocher2DInterpolator
 
 from config.errors import InputError
 from processing.magnetics.gridding import grid_points
-from processing.magnetics.spacing import line_spacing_m
+from processing.magnetics.spacing import line_spacing_m, standing
 from tests.processing.magnetics.mapping.ground import Ground, zigzag
 
 
@@ -64,6 +64,12 @@ def test_scattered_fixes_do_not_hide_the_line_spacing(spacing_m, step_m):
     x, y, *_ = zigzag(20, 20 * spacing_m, spacing_m, step_m)
     east, north = np.random.default_rng(2).normal(0, 0.15 * spacing_m, (2, len(x)))
     assert line_spacing_m(x + east, y + north) == pytest.approx(spacing_m, rel=0.15)
+
+
+def test_a_slow_walk_after_a_fast_drive_is_no_halt():
+    x, y, *_ = zigzag(lines=12, length_m=12, step_m=0.05)
+    road = np.arange(-9000.0, 0, 1.5)
+    assert not standing(np.r_[road, x], np.r_[0 * road, y]).any()
 
 
 @pytest.mark.parametrize(

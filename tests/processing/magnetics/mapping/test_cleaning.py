@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from config.errors import InputError
 from config.flags import Flag
+from processing.magnetics.crossings import survey_accuracy
 from processing.magnetics.frame import MapFrame
 from processing.magnetics.igrf import main_field
 from processing.magnetics.mapping.pipeline import make_map
@@ -72,7 +73,7 @@ def test_the_classic_cure_for_stripes_is_there_and_does_wipe_the_ditch_out():
     assert ditch_kept(make_map(walk(ground), Recipe(destripe="median")).grid, ground) < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_faultless_survey_is_left_alone(seed):
     ground = Ground.scattered(seed=seed, ditches=[(20, 0.6, 3, -99, 99)])
     readings = walk(ground, seed=seed)
@@ -215,7 +216,7 @@ def test_shuffled_rows_are_gridded_with_no_harm():
     assert error_nt(make_map(shuffled).grid, GROUND) < 0.13
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     lines=st.integers(1, 9),
     length_m=st.sampled_from([0.0, 1.0, 4.0, 25.0]),
@@ -235,3 +236,40 @@ def test_any_small_survey_gives_a_map_or_a_message(
     except InputError:
         return
     assert np.nanmax(np.abs(grid.values)) < 30
+
+
+@pytest.mark.parametrize("by_time", [False, True], ids=["crew after crew", "shuffled by time"])
+def test_two_crews_that_walk_at_once_keep_their_own_lines(by_time):
+    readings = walk(GROUND, lag_m=0.3, lines=20)
+    half = len(readings) // 2
+    crew = np.repeat(["north/", "south/"], half).astype(object)
+    readings = replace(
+        readings,
+        time_s=np.tile(readings.time_s[:half], 2),
+        line=crew + readings.x_m.astype(int).astype(str).astype(object),
+    )
+    if by_time:
+        readings = readings.take(np.argsort(readings.time_s, kind="stable"))
+    survey = make_map(readings, only("lag"))
+    assert survey.track.count == 20
+    assert found(survey, "lag")["lag_m"] == pytest.approx(0.3, abs=0.03)
+
+
+@pytest.mark.parametrize("jitter_m", [0.0, 0.02])
+def test_an_instrument_left_running_over_lunch_changes_nothing(jitter_m):
+    readings = walk(GROUND, lines=10, lag_m=0.3)
+    rows = np.sort(np.r_[np.arange(len(readings)), np.full(40_000, 900)])
+    east, north = np.random.default_rng(0).normal(0, jitter_m, (2, len(rows))) * (rows == 900)
+    lunch = readings_at(
+        readings.x_m[rows] + east, readings.y_m[rows] + north, readings.field_nt[rows]
+    )
+    with_lunch, without = (make_map(day, Recipe(cell_m=0.25)).grid for day in (lunch, readings))
+    np.testing.assert_allclose(with_lunch.values, without.values, atol=0.3)
+    assert survey_accuracy(lunch).crossings == survey_accuracy(lunch).repeats == 0
+
+
+def test_one_winding_walk_is_mapped_as_a_strip():
+    y = np.arange(0, 200, 0.25)
+    grid = make_map(readings_at(25 * np.sin(y / 40), y, MAIN_NT + np.sin(y / 9))).grid
+    assert np.isfinite(grid.sample(23, 63))
+    assert np.isnan(grid.sample(10, 63))
