@@ -57,8 +57,8 @@ class Coil:
             if laid.capacitance_nf is not None:
                 capacitance_f = laid.capacitance_nf * 1e-9
         # Spread along the wire, it makes a shorted line; a third of it shows at low frequency.
-        load_ohm = _line(series_ohm, 3 * s * spread * capacitance_f + 1e-30, 0.0)
-        load_ohm = 1 / (1 / load_ohm + s * (1 - spread) * capacitance_f)
+        line_ohm = _line(series_ohm, 3 * s * spread * capacitance_f + 1e-30, 0.0)
+        load_ohm: Complexes = np.reciprocal(1 / line_ohm + s * (1 - spread) * capacitance_f)
         lead_m = max(laid.lead_m, _SHORTEST_LEAD_M)
         return _line(
             lead_m * (2 * wire_ohm_m + s * _LEAD_H_M),
