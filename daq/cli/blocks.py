@@ -109,13 +109,14 @@ def blocks(
         if len(site.points) < len(readings):
             report.say(f"Used {site.summary}.")
         report(1.0, "Drawing")
-        summary = _summary(model) | angles | {"method": method.value, "component": component.value}
-        summary["warnings"] = [*site.warnings, *doubts, *model.warnings]
+        warnings = [*site.warnings, *doubts, *model.warnings]
+        summary = _summary(model) | angles
+        summary |= {"method": method.value, "component": component.value, "warnings": warnings}
         products = _products(model) | {"summary.json": json_text(summary) + "\n"}
         sources = [*files, *(base or ())]
         written = write_folder(out, products, inputs=sources, owned=r"(magnetisation|top)-\d+\.tif")
     print(json_text(summary | {"files": written}) if as_json else "\n".join(_lines(summary)))
-    for message in (*summary["warnings"], f"Wrote {len(written)} files in {out}; see layers.png."):
+    for message in (*warnings, f"Wrote {len(written)} files in {out}; see layers.png."):
         inputs.to_stderr(message)
 
 

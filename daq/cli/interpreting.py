@@ -1,4 +1,4 @@
-"""What the interpreting commands share: options, magnetic input, and checks of where their results go."""
+"""What the interpreting commands share: options, magnetic input, and where their results go."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -78,7 +78,7 @@ def read_map(
     height_m: float | None,
     report: "Progress",
 ) -> tuple["MagReadings", float]:
-    """Return the inputs' readings on one datum, and the sensor's height: as given, or as surveyed."""
+    """Return the inputs' readings on one datum, and the sensor's height as given or surveyed."""
     from daq.maps.record import Inputs
     from daq.maps.sources import read_sources
 

@@ -94,7 +94,7 @@ def _products(result: "Transient3D") -> dict[str, Any]:
 def edges(
     file: Annotated[
         Path,
-        typer.Argument(metavar="INPUT", help="A survey, a table of transients, or a 3-D result."),
+        typer.Argument(metavar="INPUT", help="A survey, .tem, .usf, table or 3-D result."),
     ],
     side_m: Annotated[
         float | None, option("--side", "M", "The table's ∂Bz/∂t is at the centre of this square.")
@@ -104,6 +104,9 @@ def edges(
     ] = None,
     offset_m: Annotated[
         float | None, option("--offset", "M", "The receiver is this far from a small loop.")
+    ] = None,
+    spacing_m: Annotated[
+        float | None, option("--spacing", "M", "Between soundings, in the file's order.")
     ] = None,
     profile: Annotated[
         str | None, option("--profile", "NAME", "Only this profile or line.")
@@ -128,7 +131,7 @@ def edges(
 
     if out:
         check_picture(out, [file], also=".csv")
-    array = ArrayOptions(side_m=side_m, loop_at_m=loop_at_m, offset_m=offset_m)
+    array = ArrayOptions(side_m=side_m, loop_at_m=loop_at_m, offset_m=offset_m, spacing_m=spacing_m)
     with progress("Reading") as report:
         sections = read_sections(file, array, only=profile, at_s=time_s, report=report)
         if out:
@@ -158,7 +161,7 @@ def _write_sections(sections: dict[str, "Section"], out: Path, file: Path) -> No
     (name, section), *others = sections.items()
     write_output(out, png_bytes(section_figure(section, name or file.name)), inputs=[file])
     if others:
-        to_stderr(f"{out} shows '{name}'; choose another with --profile or --offset.")
+        to_stderr(f"{out} shows '{name}'; choose another with --profile.")
 
 
 def _summaries(sections: dict[str, "Section"]) -> list[dict[str, Any]]:

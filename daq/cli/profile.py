@@ -101,7 +101,7 @@ def profile(
     if (start is None) != (end is None) or (start is not None and line is not None):
         raise InputError("give both --from and --to, or else --line.")
     ends = None if start is None or end is None else (_place("--from", start), _place("--to", end))
-    options = {
+    options: dict[str, Any] = {
         "inclination_deg": _inclination(inclination_deg, latitude),
         "azimuth_deg": azimuth_deg,
         "radius_m": radius_m,

@@ -45,9 +45,9 @@ class ProfileTable(NamedTuple):
 
 
 def read_profile(path: Path, field: Field | None = None) -> ProfileTable | None:
-    """Read `field`, or else the first that the table has. A file with places on a map gives None."""
+    """Read `field`, or else the first that the table has. Readings on a map give None."""
     text = read_text(path)
-    instruments = (each for each in FORMATS if each.magnetic and each.module != "mag_table")
+    instruments = (each for each in FORMATS if each.module not in ("mag_table", "sweep"))
     if any(each.load().recognise(head(text)) for each in instruments):
         return None
     table = parse_table(text, path, _NAMES, headerless=("x_m", field or "dt_nt"))

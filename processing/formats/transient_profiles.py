@@ -12,6 +12,7 @@ from processing.em.three_d.measured import MAX_GATES, MAX_PROFILES, Curve
 from processing.formats.output import cell_text
 from processing.formats.profiles import DISTANCE_NAMES, METRES
 from processing.formats.table import Names, Table, read_table
+from processing.formats.transients import TIME_UNITS
 
 _NAMES: Names = {
     "distance_m": [*DISTANCE_NAMES, "x_m", "x", "station"],
@@ -23,7 +24,7 @@ _NAMES: Names = {
 }
 _UNITS = {
     "distance_m": METRES,
-    "time_s": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6},
+    "time_s": TIME_UNITS,
     "dbz_dt_t_s": {"t s": 1.0, "mt s": 1e-3, "ut s": 1e-6, "nt s": 1e-9, "pt s": 1e-12},
     # In a heading such as apparent_s_m, only the last word is taken for a unit.
     "apparent_s_m": {"s m": 1.0, "m": 1.0, "ms m": 1e-3},

@@ -1,4 +1,4 @@
-"""What an interpretation takes from a survey: its sound readings, and the main field's direction."""
+"""What an interpretation takes from a survey: sound readings, and the main field's direction."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from processing.magnetics.mapping.points import Points
 from processing.magnetics.mapping.recipe import Recipe
 from processing.magnetics.mapping.selection import has_base, on_map, select
 from processing.magnetics.readings import MagReadings
+
+_last_direction: dict[object, tuple[float, float] | None] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,5 +35,17 @@ class Site:
         return ["The readings are not corrected for the diurnal variation."]
 
     def direction_deg(self) -> tuple[float, float] | None:
-        """Return the IGRF's inclination, and its declination from the y axis, if they can be had."""
-        return field_direction_deg(self.readings, self.points, Recipe())
+        """Return the IGRF's inclination, and its declination from the y axis, if they are known."""
+        first = self.points.row[0]
+        key = (
+            self.readings.crs,
+            self.points.x_m[0],
+            self.points.y_m[0],
+            str(self.readings.time_s[first]),
+        )
+        # The look-up takes a fifth of a second, and the QC page asks again for every line.
+        if (found := _last_direction.get(key)) is None:
+            found = field_direction_deg(self.readings, self.points, Recipe())
+            _last_direction.clear()
+            _last_direction[key] = found
+        return found

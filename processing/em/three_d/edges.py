@@ -16,6 +16,8 @@ MIN_STATIONS = 5
 _LEAST_NOISE = 3e-4
 # and a profile that changes by less than this share has no edge.
 _LEAST_CHANGE = 0.01
+# What gain and layout may add to all of a station's gates alike.
+_STATION_ERROR = 0.02
 _CLEAR = 5.0
 # An extremum counts if it is this share of the strongest.
 _SHARE = 0.35
@@ -98,14 +100,25 @@ def _check(x: Floats, times: Floats, sigma: Floats, at_s: float | None) -> None:
 
 
 def _noise(logs: Floats) -> Floats:
-    """Estimate each gate's scatter between stations from third differences, √20 times as large."""
-    noise = np.full(logs.shape[1], _LEAST_NOISE)
-    for gate, column in enumerate(logs.T):
-        if len(rough := np.abs(np.diff(column[np.isfinite(column)], 3))):
-            noise[gate] = 1.4826 * np.median(rough) / math.sqrt(20)
+    """Estimate each gate's scatter between stations.
+
+    On a short profile a body looks like scatter. But it is smooth in time, and noise is not.
+    """
+    across = np.array([_scatter(np.diff(each[np.isfinite(each)], 3)) for each in logs.T])
+    along = np.diff(logs, 3, axis=1)
+    if along.shape[1]:
+        later = np.pad([_scatter(each) for each in along.T], (2, 1), mode="edge")
+        across = np.fmin(across, np.hypot(later, _STATION_ERROR))
+    noise = np.nan_to_num(across)
     # One gate's estimate may be low by chance, and that gate would then be the one chosen.
     around = sliding_window_view(np.pad(noise, 2, mode="edge"), 5)
     return np.asarray(np.maximum(np.maximum(noise, around.mean(axis=1)), _LEAST_NOISE))
+
+
+def _scatter(differences: Floats) -> float:
+    """Return the white noise that gives these third differences, which are √20 times as large."""
+    sizes = np.abs(differences[np.isfinite(differences)])
+    return float(1.4826 * np.median(sizes) / math.sqrt(20)) if sizes.size else math.nan
 
 
 def _derivative(x: Floats, values: Floats, width_m: float) -> tuple[Floats, Floats]:
@@ -143,7 +156,7 @@ def _pick(x: Floats, sigma: Floats, gates: list[int]) -> tuple[Floats, int, tupl
             g: clearness[rows, g].max(initial=0) * covered[g] ** 4 for g, rows in peaks.items()
         }
         gate = max(gates, key=lambda g: (score[g], covered[g], -abs(g - len(noise) / 2)))
-        edges = (_edge(x, relative[:, gate], row, sigma[row, gate]) for row in peaks[gate])
+        edges = (_edge(x, relative[:, gate], sigma[:, gate], row) for row in peaks[gate])
         trials.append((score[gate], relative * sigma, gate, tuple(edges)))
         if score[gate] > 4 * _CLEAR or len(x) < 16 * width:
             break
@@ -169,9 +182,9 @@ def _extrema(logs: Floats, relative: Floats, clearness: Floats, width: float) ->
     return sorted(row for row in rows if abs(relative[row]) >= least)
 
 
-def _edge(x: Floats, relative: Floats, row: int, sigma_s_m: float) -> Edge:
+def _edge(x: Floats, relative: Floats, sigma: Floats, row: int) -> Edge:
     """Place an edge between stations, by the parabola through three."""
     near = slice(row - 1, row + 2)
     bend, tilt, _ = np.polyfit(x[near] - x[row], relative[near], 2)
     at = np.clip(x[row] - (tilt / (2 * bend) if bend else 0.0), x[row - 1], x[row + 1])
-    return Edge(float(at), float(relative[row] * sigma_s_m))
+    return Edge(float(at), float(np.interp(at, x[near], relative[near] * sigma[near])))

@@ -57,18 +57,19 @@ class Ground3D:
         return float(contrasts[np.argmin((misses**2).sum(axis=1))]) if misses.size else 0.0
 
     def _table(self, body: Body, box: Box) -> tuple[Floats, Floats]:
-        """Return contrasts up to the body's own either way, and the anomaly of each."""
+        """Return contrasts from none to the body's own, and the anomaly of each."""
         from scipy.interpolate import make_interp_spline
 
         radius_m = min(self._model.loop.side_m / math.sqrt(math.pi), 5000)
         array = Central(Loop(radius_m=radius_m, shape="square", height_m=0.0))
-        most = max(abs(math.log(body.sigma_s_m / self._host_s_m)), 0.01)
-        trials = np.linspace(-most, most, _TRIALS)
+        # The opposite contrast beside a body belongs to the one loop, and not to the ground.
+        span = sorted([0.0, math.log(body.sigma_s_m / self._host_s_m) or 1e-6])
+        trials = np.linspace(span[0], span[1], _TRIALS)
         rates = (
             step_response(self._layers(box, each), array, self._time_s).rate for each in trials
         )
         curves = np.array([array_conductivity(array, self._time_s, rate) for rate in rates])
-        contrasts = np.linspace(-most, most, 100 * (_TRIALS - 1) + 1)
+        contrasts = np.linspace(span[0], span[1], 100 * (_TRIALS - 1) + 1)
         # A gate that one trial loses to a turn of its curve is bridged by the others.
         table = np.full((len(contrasts), len(self._time_s)), np.nan)
         for gate, column in enumerate(np.log(curves / self._host_s_m).T):

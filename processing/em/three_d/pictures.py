@@ -121,7 +121,7 @@ def area_figure(result: Transient3D) -> Figure:
     figure = figures.new_figure(11, float(np.clip(8 * area.shape[0] / area.shape[1] + 1, 4, 12)))
     figure.suptitle(f"At {result.time_s[gate]:.3g} s; the loop is dashed, the bodies solid")
     origin = {"x0_m": area.x_m[0], "y0_m": area.y_m[0], "cell_m": area.step_m}
-    maps = figure.subplots(2, 2).ravel()
+    maps = figure.subplots(2, 2, gridspec_kw={"wspace": 0.12}).ravel()
     for axes, (values, name, unit) in zip(maps, panels, strict=True):
         grid = Grid(values=values, name=name, unit=unit, crs=None, **origin)
         limits = (values.min(), values.max()) if name == "E" and np.ptp(values) else None

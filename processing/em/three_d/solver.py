@@ -1,8 +1,8 @@
 """The transient on a mesh, from a few of emg3d's solutions.
 
 On the mesh's edges, M de/dt + K e = −dj/dt, with M the conductance and K the curl of the curl.
-emg3d solves (K + sM) e = b for real s. Some twenty such solutions, spread over the rates 1/t that are
-wanted, span the transient (a rational Krylov space). Projected on them, the equation falls apart
+emg3d solves (K + sM) e = b for real s. Some twenty such solutions, spread over the wanted rates
+1/t, span the transient (a rational Krylov space). Projected on them, the equation falls apart
 into modes that decay as exp(−rate·t). That takes the place of complex frequencies and a Fourier
 transform.
 """

@@ -58,9 +58,9 @@ def unit_fields(field: Field, x_m: Floats, cells: Floats) -> Floats:
         upper = lower - area
         size = 0.5 * np.log1p(-area * (upper + lower) / (real**2 + lower**2))
         if field == "vxz_e":
-            return (-1e9 * _TWO_G * size)[:, None]
+            return np.asarray(-1e9 * _TWO_G * size[:, None])
         angle = np.arctan2(-area * real, real**2 + upper * lower)
-        return -_NT_PER_A_M * np.stack([angle, size], axis=1)
+        return np.asarray(-_NT_PER_A_M * np.stack([angle, size], axis=1))
     total = np.zeros(left.shape)
     for x, z, sign in ((left, top, 1), (right, bottom, 1), (left, bottom, -1), (right, top, -1)):
         if field == "dg_mgal":
@@ -106,7 +106,7 @@ def polygon_fields(
     inclination_deg: float = 90.0,
     azimuth_deg: float = 0.0,
 ) -> dict[str, Floats]:
-    """Return `za_nt`, `ha_nt` and `dt_nt` of a polygon, given (x, depth) corners in either order."""
+    """Return `za_nt`, `ha_nt` and `dt_nt` of a polygon, from (x, depth) corners in either order."""
     pairs = np.asarray(corners_m, dtype=np.float64)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) < 3 or not np.all(pairs[:, 1] > 0):
         raise InputError("a polygon needs three or more (x, depth) corners, each deeper than 0.")

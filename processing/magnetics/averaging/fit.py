@@ -162,7 +162,8 @@ def _checked_radius(radius_m: float, x_m: Floats) -> float:
     least, most = 1.5 * float(np.median(np.diff(x_m))), float(np.ptp(x_m))
     if not least <= radius_m <= most:
         raise InputError(
-            f"a radius of {radius_m:g} m does not suit this profile; give {least:.3g} to {most:.4g} m."
+            f"a radius of {radius_m:g} m does not suit this profile; "
+            f"give {least:.3g} to {most:.4g} m."
         )
     return radius_m
 
@@ -281,7 +282,8 @@ def _doubts(
         doubts.append("No anomaly stands clear of the noise, so this body means little.")
     elif rms > max(3 * noise, 0.02 * amplitude):
         doubts.append(
-            f"One 2-D body leaves {rms:.2g} {unit} unexplained, against noise of {noise:.2g} {unit}; "
+            f"One 2-D body leaves {rms:.2g} {unit} unexplained, "
+            f"against noise of {noise:.2g} {unit}; "
             "there may be several sources, or one that is short across the profile."
         )
     reach_m = body["width_m"] / 2 + body["top_m"]

@@ -15,6 +15,7 @@ from processing.magnetics.site import Site
 Place = tuple[float, float]
 
 _SAMPLES = 640
+_MOST_NEAR = 40_000
 # A walked line may spread sideways by this share of its spread lengthwise.
 _STRAIGHT = 0.1
 
@@ -37,11 +38,14 @@ def extract_profile(
     if not 0.01 <= length_m <= 1e7:
         raise InputError("the profile's two ends must be apart, and given in the map's metres.")
     heading = (complex(*end_m) - complex(*start_m)) / length_m
-    places = (x_m + 1j * y_m - complex(*start_m)) / heading
+    places = (x_m + 1j * y_m - complex(*start_m)) * heading.conjugate()
     reach_m = length_m / 8
     near = (np.abs(places.imag) <= reach_m) & (
         np.abs(places.real - length_m / 2) <= 0.55 * length_m
     )
+    if near.sum() > _MOST_NEAR:  # Only the nearest count, and sorting the rest takes time.
+        aside_m = np.abs(places.imag)
+        near &= aside_m <= np.partition(aside_m[near], _MOST_NEAR)[_MOST_NEAR]
     places, values = places[near], values[near]
     if len(places) < MIN_POINTS:
         return np.empty(0), np.empty(0)

@@ -11,8 +11,8 @@ from processing.magnetics.averaging import transform
 from processing.magnetics.readings import Floats
 
 MIN_POINTS = 12
-# A longer profile is cut to its anomaly and averaged down to this many points.
-_MAX_POINTS = 320
+# A longer profile is cut to its anomaly and thinned to this many points.
+_MAX_POINTS = 208
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,4 +77,10 @@ def shortened(profile: Profile, radius_m: float, warnings: list[str]) -> Profile
         warnings.append(f"Fitted {x[0]:g} to {x[-1]:g} m, around the strongest anomaly.")
     if len(x) <= _MAX_POINTS:
         return profile
-    return _merged(profile, np.round((x - x[0]) / np.ptp(x) * (_MAX_POINTS - 1)))
+    bins = np.round((x - x[0]) / np.ptp(x) * (_MAX_POINTS - 1))
+    means = _merged(profile, bins)
+    # A mean blunts a peak by about a 24th of its second difference, which clean data would show.
+    blunted = np.abs(np.diff(np.diff(means.values) / np.diff(means.x_m))).max() * np.ptp(x) / 24
+    if transform.noise_level(profile.values) * _MAX_POINTS < blunted:
+        return _taken(profile, np.unique(bins, return_index=True)[1])
+    return means

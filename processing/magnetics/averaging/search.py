@@ -63,7 +63,7 @@ class Comparison:
         normal = parts @ parts.transpose(0, 2, 1)
         ridge = 1e-14 * np.trace(normal, axis1=1, axis2=2) + 1e-300
         normal += ridge[:, None, None] * np.eye(parts.shape[1])
-        strength = np.linalg.solve(normal, parts @ data.transpose(0, 2, 1))
+        strength = np.asarray(np.linalg.solve(normal, parts @ data.transpose(0, 2, 1)), np.float64)
         return (data - strength.transpose(0, 2, 1) @ parts)[:, 0], strength[..., 0], normal
 
     def residuals(self, models: Floats, terms: Rows | int) -> Floats:
@@ -84,7 +84,7 @@ def model_bank(comparison: Comparison) -> Floats:
     ]
     models = np.array(bank)
     models[:, 1:] = np.log(models[:, 1:])
-    return np.clip(models, comparison.low, comparison.high)
+    return np.asarray(np.clip(models, comparison.low, comparison.high))
 
 
 def bank_misfits(comparison: Comparison, bank: Floats, choices: list[int]) -> list[Floats]:

@@ -32,7 +32,7 @@ def local_anomaly(x_m: Floats, values: Floats, radius_m: float) -> Floats:
     middle, level = mean(x), mean(values)
     spread = mean(x * x) - middle**2
     slope = (mean(x * values) - middle * level) / np.where(spread > 1e-9, spread, np.inf)
-    return values - level - slope * (x - middle)
+    return np.asarray(values - level - slope * (x - middle))
 
 
 def noise_level(values: Floats) -> float:
@@ -82,7 +82,7 @@ def anomaly_middle_m(x_m: Floats, local: Floats, radius_m: float) -> float:
 
 
 def characteristic_points(local: Floats) -> NDArray[np.intp]:
-    """Return the rows of the extrema, half-heights and zeros of the main lobe and its neighbours."""
+    """Return the rows of the extrema, half-heights and zeros of the four strongest lobes."""
     lobes = np.split(np.arange(len(local)), np.flatnonzero(np.diff(local > 0)) + 1)
     size = np.abs(local)
     strongest = sorted(lobes, key=lambda rows: -size[rows].sum())[:4]

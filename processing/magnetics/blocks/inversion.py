@@ -49,7 +49,7 @@ class BlockModel:
     warnings: tuple[str, ...]
 
     def on_map(self, values_nt: Floats, name: str) -> Grid:
-        """Give each cell, a third of a block wide, the value of the nearest point within a block."""
+        """Give each cell, a third of a block wide, the nearest value within a block."""
         from scipy.spatial import KDTree
 
         blocks = self.top_m[0]
@@ -87,8 +87,8 @@ def invert_blocks(
     """Fit blocks, magnetised along the main field, to the total field or its downward component.
 
     Rows with NaN are left out. The declination counts from the y axis, and depths from the ground,
-    `height_m` under the sensors. The model starts as flat layers of `magnetisation_a_m` from `top_m`
-    to `bottom_m`, and that ground goes on beyond the blocks. Fitting stops at `noise_nt`.
+    `height_m` under the sensors. The model starts as flat layers of `magnetisation_a_m` from
+    `top_m` to `bottom_m`, and that ground goes on beyond the blocks. Fitting stops at `noise_nt`.
     """
     _check_choices(component, method)
     _check_range("block size", block_size_m, 0.01, 1e5)
@@ -168,14 +168,15 @@ class _Job:
     def run(self, anomaly_nt: Floats, worked: int) -> State:
         """Fit `worked` layers; strip the top one and split the deepest, until all are there."""
         setting, passes = self._setting, len(self._levels_m) - worked + 1
+        self._progress(0.0, "Computing the blocks' fields")
         wanted = anomaly_nt + self._start_field(setting.points_m)
         tops = np.outer(self._levels_m[:worked], self._flat)
         layers = np.full(tops.shape, self._usual_a_m)
         outer = np.zeros(len(setting.layout.ring.x_m) + 1)
         for stripped in range(passes):
             if stripped:
-                top, base = tops[stripped - 1 : stripped + 1]
-                wanted -= setting.layer_field(top, base, layers[stripped - 1], setting.points_m)
+                alone = np.vstack([layers[stripped - 1], 0 * self._flat])
+                wanted -= setting.layers_field(tops[stripped - 1 :][:2], alone, setting.points_m)
                 share = 1 / (passes - stripped + 1)
                 tops = np.vstack([tops, tops[-1] * (setting.base_m / tops[-1]) ** share])
                 layers = np.vstack([layers, layers[-1]])
@@ -211,16 +212,15 @@ class _Job:
         setting, flat = self._setting, self._flat
         if not self._usual_a_m:
             return np.zeros(len(points_m))
-        top, base = setting.top_m * flat, setting.base_m * flat
-        return setting.layer_field(top, base, self._usual_a_m * flat, points_m)
+        return setting.layers_field(
+            setting.top_m * flat[None], self._usual_a_m * flat[None], points_m
+        )
 
     def field(self, state: State, points_m: Floats) -> tuple[Floats, Floats]:
         """Return the anomaly of the layers, and the regional field."""
         setting, (layers, outer) = self._setting, np.split(state.strengths, [state.tops.size])
-        bases = [*state.tops[1:], setting.base_m * self._flat]
-        own = -self._start_field(points_m)
-        for layer in zip(state.tops, bases, layers.reshape(state.tops.shape), strict=True):
-            own += setting.layer_field(*layer, points_m)
+        own = setting.layers_field(state.tops, layers.reshape(state.tops.shape), points_m)
+        own -= self._start_field(points_m)
         return own, outer @ setting.outer_fields(points_m)
 
 

@@ -106,7 +106,8 @@ def _check_size(points: int, layers: int, columns: int, size_m: float) -> None:
     if needed > MAX_BYTES:
         raise InputError(
             f"{size} need {needed / 1e9:,.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB; use "
-            f"blocks of about {1.1 * size_m * math.sqrt(needed / MAX_BYTES):.3g} m, or fewer layers."
+            f"blocks of about {1.1 * size_m * math.sqrt(needed / MAX_BYTES):.3g} m, "
+            "or fewer layers."
         )
     if layers * columns > _MAX_BLOCKS:
         raise InputError(f"{size} are over the limit of {_MAX_BLOCKS:,} blocks; use larger ones.")

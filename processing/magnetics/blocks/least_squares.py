@@ -14,7 +14,7 @@ from processing.magnetics.readings import Floats
 
 _STAGES = 11
 _COOLING = 5.0
-_ITERATIONS = 120
+_ITERATIONS = 80
 # The length over which a layer is expected to change, in depths of its top.
 _SMOOTH_DEPTHS = 1.0
 # The expected relief of a surface, as a share of its depth.
@@ -30,12 +30,13 @@ def _penalty(system: System) -> Any:
     identity = sparse.eye_array(system.tops.shape[1], format="csr")
     difference = identity[first] - identity[second]
     layers = []
-    for depth_m in system.tops[:, 0]:
+    for depth_m in np.mean(system.tops, axis=1):
         length = _SMOOTH_DEPTHS * depth_m / layout.size_m
         # The inverse of a Matérn covariance, with a variance of about 1.
         rough = identity + length**2 * (difference.T @ difference)
         layers.append(rough @ rough / (1 + 4 * np.pi * length**2))
-    outer = 0.01 * sparse.eye_array(len(system.b) - system.blocks)
+    # The regional blocks are held like any other, and the level is free.
+    outer = sparse.diags_array(np.append(np.ones(len(system.b) - system.blocks - 1), 0.0))
     return sparse.block_diag([*layers, outer, *layers], format="csr")
 
 
@@ -49,7 +50,7 @@ def solve(
 ) -> State:
     """Lower the penalty until the misfit reaches the noise, or stops falling."""
     start = np.append(strengths, system.tops)
-    misfit = rms(field_of(system.b, strengths) - observed)
+    first = misfit = rms(field_of(system.b, strengths) - observed)
     # A wide block of 1 A/m gives some 200 nT, which sets the magnetisations' expected spread.
     spread_a_m = misfit / 200
     scale = np.append(np.full(len(strengths), spread_a_m), _RELIEF * system.tops)
@@ -61,8 +62,9 @@ def solve(
         system.place(state.tops)
         before, misfit = misfit, rms(field_of(system.b, state.strengths) - observed)
         progress((stage + 1) / _STAGES, misfit)
-        # The right weight is the noise's variance, so a pause well above that is no floor.
-        stalled = misfit > 0.85 * before and weight < 4 * misfit**2
+        # An early pause is no floor: the penalty may be holding back all short waves.
+        late = weight < 0.1 * (noise_nt or misfit) ** 2 or (not noise_nt and misfit < 0.03 * first)
+        stalled = late and misfit > 0.85 * before
         if stalled or misfit <= noise_nt:
             break
     # The last move of the tops was judged to first order; the magnetisations make up for that.
@@ -105,7 +107,7 @@ def _stage(
         np.append(bound - strengths, room * move) / unit
         for bound, room in zip(system.strength_bounds(), system.room(), strict=True)
     )
-    options = {"maxiter": _ITERATIONS, "ftol": 1e-5, "gtol": 0.0}
+    options = {"maxiter": _ITERATIONS, "ftol": 1e-4, "gtol": 0.0}
     found = minimize(
         objective, 0 * now, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options
     )

@@ -7,6 +7,9 @@ from processing import figures
 from processing.magnetics.blocks.inversion import BlockModel
 from processing.magnetics.grid import Grid
 
+# Room for a colour bar's label beside the next map's.
+_APART = {"wspace": 0.12}
+
 
 def _panel_height_in(grid: Grid) -> float:
     rows, columns = grid.values.shape
@@ -16,9 +19,12 @@ def _panel_height_in(grid: Grid) -> float:
 def layers_figure(model: BlockModel) -> Figure:
     """Draw each layer's magnetisation beside the depth of its top."""
     count = len(model.top_m)
-    figure = figures.new_figure(10.5, count * _panel_height_in(model.top_m[0]))
+    figure = figures.new_figure(11.5, count * _panel_height_in(model.top_m[0]))
     rows = zip(
-        figure.subplots(count, 2, squeeze=False), model.magnetisation_a_m, model.top_m, strict=True
+        figure.subplots(count, 2, squeeze=False, gridspec_kw=_APART),
+        model.magnetisation_a_m,
+        model.top_m,
+        strict=True,
     )
     for number, ((left, right), strength, top) in enumerate(rows, 1):
         middle = float(np.nanmedian(strength.values))
@@ -33,7 +39,7 @@ def layers_figure(model: BlockModel) -> Figure:
 
 def fit_figure(model: BlockModel) -> Figure:
     """Draw the observed and the fitted field, the fit's regional part, and the residual."""
-    figure = figures.new_figure(11, 2 * _panel_height_in(model.top_m[0]))
+    figure = figures.new_figure(11.5, 2 * _panel_height_in(model.top_m[0]))
     residual = model.observed_nt - model.fitted_nt
     field = figures.robust_limits(model.observed_nt, percent=0.5)
     panels = (
@@ -46,7 +52,9 @@ def fit_figure(model: BlockModel) -> Figure:
             figures.robust_limits(residual, symmetric=True, percent=0.5),
         ),
     )
-    for axes, (title, values, limits) in zip(figure.subplots(2, 2).flat, panels, strict=True):
+    for axes, (title, values, limits) in zip(
+        figure.subplots(2, 2, gridspec_kw=_APART).flat, panels, strict=True
+    ):
         figures.draw_grid(axes, model.on_map(values, ""), limits=limits, interpolation="nearest")
         axes.set_title(title, loc="left", fontsize=11)
     return figure

@@ -4,6 +4,7 @@ x is east, y north and z down from the sensors. The terms are the second derivat
 summed over a face's four corners.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,7 +99,7 @@ def face_terms(
             slope[part] = (terms[0] - terms[1] - terms[2] + terms[3]) / unit_m
 
 
-def _log_ratio(corner: list[list[Matrix]]) -> Matrix:
+def _log_ratio(corner: Sequence[Sequence[Matrix]]) -> Matrix:
     return np.log(corner[0][0] * corner[1][1] / (corner[0][1] * corner[1][0]))
 
 

@@ -21,7 +21,9 @@ from processing.magnetics.blocks.system import State, System, field_of, projecte
 from processing.magnetics.readings import Floats
 
 _LINEAR_STEPS = (2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
-_MAX_JOINT_STEPS = 5
+_MAX_JOINT_STEPS = 7
+# The misfit has stopped falling when a round, or two joint steps, gain less than this share.
+_LEAST_GAIN = 0.05
 
 
 class Round(NamedTuple):
@@ -148,17 +150,20 @@ def iterate(
         system.place(best.tops)
         state = State(linear_steps(system, best.strengths, observed, m), best.tops)
         kept, last = None, min(m - 1, _MAX_JOINT_STEPS) if joint else 0
+        misfits: list[float] = []
         for k in range(last + 1):
             system.place(state.tops)
             residual = field_of(system.b, state.strengths) - observed
-            if rms(residual) < least:
-                best, least, kept = state, rms(residual), k
+            misfits.append(rms(residual))
+            if misfits[k] < least:
+                best, least, kept = state, misfits[k], k
             progress((number + (k + 1) / (last + 1)) / len(_LINEAR_STEPS), least)
-            if k == last or k > (kept or 0) + 1 or least <= noise_nt:
+            idle = k > 1 and misfits[k] > (1 - _LEAST_GAIN) * misfits[k - 2]
+            if k == last or idle or least <= noise_nt:
                 break
             state = _joint(system, state.strengths, residual)
         if kept is not None:
             rounds.append(Round(m, kept, least))
-        if least <= noise_nt or least > 0.98 * before:
+        if least <= noise_nt or least > (1 - _LEAST_GAIN) * before:
             break
     return best, rounds

@@ -45,13 +45,18 @@ class Setting:
         fields = prism_fields(ring, top, base, points_m, self.factors)
         return np.vstack([fields, np.full(len(points_m), LEVEL_NT)])
 
-    def layer_field(self, top: Floats, base: Floats, strengths: Floats, points_m: Floats) -> Floats:
-        """Return one layer's field in double precision."""
-        pieces = np.array_split(points_m, 1 + len(points_m) * len(top) // 2_000_000)
-        columns = self.layout.columns
-        return np.concatenate(
-            [strengths @ prism_fields(columns, top, base, at, self.factors) for at in pieces]
-        )
+    def layers_field(self, tops: Floats, layers: Floats, points_m: Floats) -> Floats:
+        """Return the field of layers that reach down to the base, in double precision."""
+        surfaces = np.vstack([tops, np.full(tops.shape[1], self.base_m)])
+        contrasts, field = np.diff(layers, axis=0, prepend=0.0, append=0.0), np.zeros(len(points_m))
+        step = max(1, 2_000_000 // tops.shape[1])
+        for start in range(0, len(points_m), step):
+            at = points_m[start : start + step]
+            terms = np.empty((tops.shape[1], len(at)))
+            for depth_m, contrast in zip(surfaces, contrasts, strict=True):
+                face_terms(self.layout.columns, depth_m, at, self.factors, out=terms)
+                field[start : start + step] -= contrast @ terms
+        return field
 
 
 class System:
