@@ -86,9 +86,7 @@ def cases():
 
 
 if __name__ == "__main__":
-    print(
-        "| The loop | ρ₁ | Depth | ρ₂ | Misfit | Truth in the intervals |\n|---|---|---|---|---|---|"
-    )
+    print("| The loop | ρ₁ | Depth | ρ₂ | Misfit | Truth in the intervals |\n" + "|---" * 6 + "|")
     for name, z_ohm, described in cases():
         found = invert([Readings("", FREQUENCY_HZ, z_ohm).sweep(described)], n_layers=2)
         (top, base), (depth,) = found.layers.resistivity_ohm_m, found.layers.thickness_m

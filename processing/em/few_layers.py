@@ -108,6 +108,13 @@ class Search:
                 chosen = trial
         return chosen
 
+    def is_needed(self, count: int) -> bool:
+        """Say whether `count` layers fit significantly better than one fewer."""
+        if count == 1:
+            return True
+        gain = self.best(count - 1).cost - self.best(count).cost
+        return gain > _WORTH_A_LAYER * self.variance(self.best(count))
+
     def best(self, count: int) -> Solution:
         if count not in self._minima:
             self._minima[count] = self._descend(count)

@@ -19,6 +19,7 @@ from processing.em.few_layers import (
 from processing.em.kernel import Earth
 from processing.em.layers import Floats, Layers, Mask, check_range
 from processing.em.least_squares import Solution, covariance
+from processing.em.loop import Circuit, Loop
 from processing.em.problem import RESISTIVITY_BOUNDS_OHM_M, Problem, earth_of
 from processing.em.smooth import fit_smooth
 from processing.em.sweep import MIN_FREQUENCIES, Sweep, SweepModel
@@ -70,6 +71,7 @@ class Inversion:
     bad_fit: bool
     smooth: bool
     fits: Sequence[Fit]
+    too_many_layers: bool = False
 
     @property
     def rms_percent(self) -> float:
@@ -81,6 +83,7 @@ class Inversion:
         raised = {
             "bad_fit": self.bad_fit,
             "poorly_bounded": bool(self._loose()),
+            "too_many_layers": self.too_many_layers,
             "outliers": any(fit.outliers.any() for fit in self.fits),
         }
         return [name for name, found in raised.items() if found]
@@ -95,6 +98,8 @@ class Inversion:
                 "understated, the set-up is not as described, or the ground is not these flat "
                 "layers. The intervals are widened to match, but do not rely on them.",
             )
+        if self.too_many_layers:
+            said.append("One layer fewer fits about as well, so a boundary here may be only noise.")
         for fit in self.fits:
             said += _remarks(fit)
         return said
@@ -146,22 +151,33 @@ def _remarks(fit: Fit) -> list[str]:
         if not model.usable.all():
             first = hertz_text(model.sweep.frequency_hz[~model.usable].min())
             said.append(f"From {first} up the loop is too near self-resonance to be fitted.")
-        thin, ratio, _ = np.divide(model.circuit(fit.own), model.sweep.loop.nominal_circuit())
-        if 0.7 < ratio < 1.4 and not 0.8 < thin < 1.4:
-            said.append(
-                f"The loop's resistance is {three_digits(thin)} times what its description gives, "
-                "so its skin effect may be misjudged: check the wire's diameter, lead and joints."
-            )
-        if not 0.7 < ratio < 1.4:
-            said.append(
-                f"The loop's inductance is {three_digits(ratio)} times what its description gives, "
-                "and every resistivity depends on that: check its size, its turns and the units."
-            )
+        said += _not_as_described(model.sweep.loop, model.circuit(fit.own))
     else:
         places = [f"{three_digits(t * 1e6)} µs" for t in model.decay.time_s[fit.outliers]]
     if places:
         said.append(f"Left out as outliers: {', '.join(places[:12])}{'…' * (len(places) > 12)}.")
     return said
+
+
+def _not_as_described(loop: Loop, fitted: Circuit) -> list[str]:
+    """A wrong description fits well, and misleads: only the fitted circuit can give it away."""
+    resistance, inductance, _ = np.divide(fitted, loop.nominal_circuit())
+    # How tightly several turns lie is not known.
+    for name, ratio, limit, suspects in (
+        (
+            "inductance",
+            inductance,
+            1.1 if loop.turns == 1 else 1.3,
+            "its size, its turns, the units",
+        ),
+        ("resistance", resistance, 1.15, "the wire's diameter, the lead, the joints"),
+    ):
+        if not 1 / limit < ratio < limit:
+            return [
+                f"The loop's {name} is {three_digits(ratio)} times what its description gives, "
+                f"and the model depends on that; check {suspects}."
+            ]
+    return []
 
 
 def _model_of(sounding: Sweep | Decay) -> SweepModel | DecayModel:
@@ -240,6 +256,7 @@ def invert(
         bad_fit=not search.fits(best),
         smooth=False,
         fits=fits_of(models, problem, earth, own, variance * covariance(best.jacobian)),
+        too_many_layers=n_layers is not None and not search.is_needed(n_layers),
     )
 
 

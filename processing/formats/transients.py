@@ -18,13 +18,15 @@ from processing.em.layers import Floats, check_range
 from processing.em.loop import Loop
 from processing.em.pulse import Array, Central, Coincident, Dipole
 from processing.formats.cells import parse_number
-from processing.formats.table import parse_table
+from processing.formats.table import find_header, parse_table
+from processing.formats.text import head
 
 MAX_FILE_BYTES = 50_000_000
 
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _RATE_UNITS = {f"{p}t{per}s": f for p, f in (("", 1), ("n", 1e-9)) for per in (" ", " per ")}
-_EMF_UNITS = {"v a": 1.0, "v per a": 1.0, "v": 1.0, "mv a": 1e-3, "uv a": 1e-6}
+# Of `emf_v_per_a`, only the last word is taken for the unit.
+_EMF_UNITS = {"a": 1.0, "v a": 1.0, "v per a": 1.0, "v": 1.0, "mv a": 1e-3, "uv a": 1e-6}
 _NAMES = {
     "time_s": ("time", "t"),
     "dbz_dt_t_s": ("dbz dt", "db dt"),
@@ -123,13 +125,19 @@ def _upside_down(array: Array, value: Floats, error: Floats) -> bool:
 
 def parse_plain(text: str, path: Path, array: Array | None, ramp: Ramp) -> list[Sounding]:
     """Read a table of times and rates. It cannot say what measured them, so `array` must."""
-    key = "emf_v_per_a" if isinstance(array, Coincident) else "dbz_dt_t_s"
-    table = parse_table(text, path, _NAMES, required=["time_s", *[key] * (array is not None)])
+    header = find_header(head(text), _NAMES)
+    if not header or not header.found.keys() & {"emf_v_per_a", "dbz_dt_t_s"}:
+        raise InputError(
+            f"{path} holds no transient; give a TEM-FAST or USF file, or a table of time_s with "
+            "dbz_dt_t_s or emf_v_per_a."
+        )
     if array is None:
         raise InputError(
             f"{path} does not say what measured it; give --offset for a dipole, or --radius or "
             "--side for a loop (with --central for a receiver at its centre)."
         )
+    key = "emf_v_per_a" if isinstance(array, Coincident) else "dbz_dt_t_s"
+    table = parse_table(text, path, _NAMES, required=["time_s", key])
     table.require_numbers("time_s")
     units = _EMF_UNITS if isinstance(array, Coincident) else _RATE_UNITS
     value = table.numbers(key, units)

@@ -58,7 +58,7 @@ class _Sweep:
         return (self.numbers(key) or [default])[0]
 
     def column(self, name: str, default: float = math.nan) -> Floats:
-        if name not in self.names:
+        if name not in self.names or not self.rows:
             return np.full(len(self.rows), default)
         values = np.array(self.rows)[:, self.names.index(name)]
         dummy = row_numbers(self.keys.get("DUMMY", ""))[0]
