@@ -18,7 +18,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from config.loop import LoopSettings
-from daq.soundings.layout import loop_of, not_as_described
+from daq.soundings.layout import loop_of
 from daq.soundings.meter import ORDINARY_SCATTER, meter_errors
 from daq.soundings.sweep_routine import plan_frequencies, sweep_order
 from hil_sim.soundings.plan import SoundingPlan
@@ -87,7 +87,7 @@ def measure(wire: dict[str, Any], draws: int) -> Outcome:
         np.median(errors, axis=0).tolist(),
         np.quantile(np.abs(errors), 0.9, axis=0).tolist(),
         sum(fit.bad_fit for fit in fits) / draws,
-        sum(len(not_as_described(loop_of(SETTINGS), f.body()["circuit"])) for f in fits) / draws,
+        sum(any(text.startswith("The loop's") for text in fit.warnings) for fit in fits) / draws,
     )
 
 

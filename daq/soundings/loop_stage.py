@@ -6,7 +6,6 @@ from math import hypot
 from typing import NamedTuple
 
 from daq.pipeline.context import Context
-from daq.soundings.layout import not_as_described
 from daq.soundings.meter import ORDINARY_SCATTER, as_impedance, meter_errors
 from daq.soundings.models import Start, StationFit
 from daq.soundings.recorded import Body, sweep_of
@@ -17,7 +16,6 @@ from drivers.scpi.captures import Capture
 from processing.em.apparent import apparent_curve
 from processing.em.inversion import Inversion
 from processing.em.leads import Leads
-from processing.em.loop import Loop
 from processing.em.stacking import stack_readings
 from processing.em.sweep import Sweep
 
@@ -133,8 +131,6 @@ class LoopStage(SoundingStage):
 def _with_models(body: Body, fit: StationFit) -> Body:
     models = fit.models
     body = models.add_to(body)
-    if body["model"]:
-        body["warnings"][:0] = not_as_described(Loop(**body["loop"]), body["model"]["circuit"])
     # Transients in the fit must not bend the sweep's own curve.
     return _with_curve(body, models.sweep, None if fit.pulses else models.few)
 

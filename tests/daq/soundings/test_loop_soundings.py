@@ -116,7 +116,7 @@ def test_replay_equals_live_and_takes_changed_settings(line, tmp_path):
     with Survey(tmp_path / "turns.geodaq") as changed:
         body = changed.records("sounding")[0].body
     assert len(body["model"]["resistivity_ohm_m"]) == 1
-    assert "check its size, its turns" in " ".join(body["warnings"])
+    assert "The loop's inductance" in " ".join(body["warnings"])
 
 
 def test_exports_and_summaries_hold_the_results(line, geodaq, tmp_path):
@@ -157,6 +157,8 @@ def test_each_other_instrument_finds_the_ground(tmp_path, driver, layers, within
 def test_a_square_of_three_turns_is_read_below_its_resonance(tmp_path):
     plan = one_station("50", loop={"side_m": 40, "turns": 3, "spread": 1})
     (body,) = survey(tmp_path, plan, settings=BRIEF).stored("sounding")
-    assert body["model"]["resistivity_ohm_m"][0] == pytest.approx(50, rel=0.1)
+    # The turns' losses in each other are unknown, and look much like the ground's.
+    ((low, high),) = body["model"]["resistivity_interval_ohm_m"]
+    assert 25 < low < 50 < high < 100
     assert body["apparent"]["flags"][-1] == "near_resonance"
     assert body["apparent"]["apparent_ohm_m"][-1] is None
