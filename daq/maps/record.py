@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from config.errors import InputError
 from config.loading import load
@@ -34,6 +34,13 @@ class Inputs(Table):
     datum_nt: float | None = None
     clock_offset: str | None = None
     crs: str | None = None
+
+    @field_validator("files", "base")
+    @classmethod
+    def _are_names(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        if any("\0" in str(path) for path in paths):
+            raise ValueError("a file's name holds a control character; put it in single quotes")
+        return paths
 
     @property
     def paths(self) -> list[Path]:
@@ -128,6 +135,6 @@ def recall(path: Path | None, given: Mapping[str, Any]) -> tuple[Inputs, Recipe,
     changed = [
         f"{name} has changed since {path} was written."
         for name, digest in record.result.sha256.items()
-        if (folder / name).resolve() in used and _sha256(folder / name) != digest
+        if (file := folder / name).is_file() and file.resolve() in used and _sha256(file) != digest
     ]
     return inputs, record.recipe, changed

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from pyproj import Proj
 
 from config.errors import InputError
 from config.settings import Settings
@@ -19,7 +20,9 @@ from daq.cli.progress import Progress
 from daq.maps.record import Inputs
 from daq.survey import Survey
 from processing.formats.magfile import MagFile, ReadOptions
+from processing.formats.times import day_start_s
 from processing.magnetics.correction import joined
+from processing.magnetics.frame import MapFrame
 from processing.magnetics.mapping import robust
 from processing.magnetics.mapping.pipeline import SurveyMap, make_map
 from processing.magnetics.mapping.recipe import Recipe
@@ -34,6 +37,7 @@ class Part:
     path: Path
     format: str
     count: int
+    is_base: bool
     warnings: list[str]
     settings: Settings | None
 
@@ -78,6 +82,8 @@ class Sources:
 def read_sources(inputs: Inputs, report: Progress) -> Sources:
     """Read and correct the inputs, and tell the user of every doubt about them."""
     _refuse_repeats(inputs.files)
+    if inputs.crs is not None:
+        MapFrame(inputs.crs)  # Refuse a bad one before the long reading.
     if not inputs.base and (inputs.datum_nt is not None or inputs.clock_offset is not None):
         raise InputError("--datum and --clock-offset apply to a base file; give it with --base.")
     options = read_options(inputs.date, inputs.date_order, inputs.lower_sensor, inputs.separation_m)
@@ -98,9 +104,14 @@ def read_sources(inputs: Inputs, report: Progress) -> Sources:
         base = None
         columns, datum_nt = _on_one_datum(rovers, notes)
     parts = [_part(rover) for rover in rovers]
+    readings = _on_one_map([on_map(part, inputs.crs) for part in columns], parts)
+    if options.date and np.isnan(readings.time_s).all():
+        # The IGRF needs no more than the day.
+        readings = replace(readings, time_s=np.full(len(readings), day_start_s(options.date)))
+    if inputs.crs:
+        notes += _distortion(readings)
     for message in [f"{p.path.name}: {warning}" for p in parts for warning in p.warnings] + notes:
         report.say(message)
-    readings = _on_one_map([on_map(part, inputs.crs) for part in columns], parts)
     return Sources(parts=parts, readings=readings, base=base, datum_nt=datum_nt, notes=notes)
 
 
@@ -113,6 +124,16 @@ def _open_rover(path: Path, options: ReadOptions) -> MagFile:
             raise
     with Survey(path) as survey:
         return MagFile(path=path, format=SURVEY_FORMAT, readings=survey.mag())
+
+
+def _distortion(readings: MagReadings) -> list[str]:
+    """Web Mercator, or a distant zone, has metres in name only."""
+    system = Proj(readings.crs)
+    middle = system(robust.centre(readings.x_m), robust.centre(readings.y_m), inverse=True)
+    stretch = abs(system.get_factors(*middle).parallel_scale - 1)
+    if not 0.01 < stretch < np.inf:
+        return []
+    return [f"{readings.crs:.30} stretches distances and depths here by {stretch:.0%}; use UTM."]
 
 
 def _refuse_repeats(paths: tuple[Path, ...]) -> None:
@@ -132,6 +153,7 @@ def _part(file: MagFile) -> Part:
         path=file.path,
         format=file.format,
         count=len(file.readings),
+        is_base=file.is_base,
         warnings=file.warnings,
         settings=settings,
     )

@@ -106,7 +106,9 @@ def base_record(job: Job) -> Section | None:
             text = "The readings came already corrected, without their base record."
         section.body.append(tag("p", text))
         return section if len(readings) else None
-    rover_s = np.sort(readings.time_s[np.isfinite(readings.time_s)])
+    parts = job.sources.parts
+    roving = np.repeat([not part.is_base for part in parts], [part.count for part in parts])
+    rover_s = np.sort(readings.time_s[roving & np.isfinite(readings.time_s)])
     text = "A fixed magnetometer records the daily variation of the Earth's field."
     if job.sources.datum_nt is not None and corrected.any():
         text += f" Corrected field = reading − base + {job.sources.datum_nt:,.2f} nT."

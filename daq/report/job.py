@@ -11,6 +11,7 @@ from daq.cli.progress import Progress
 from daq.maps.products import listed_targets
 from daq.maps.sources import Sources
 from daq.survey import StoredRecord, Survey
+from processing.magnetics.correction import Rule, screened
 from processing.magnetics.mapping.pipeline import SurveyMap
 from processing.magnetics.mapping.recipe import Recipe
 from processing.magnetics.mapping.selection import has_base
@@ -39,8 +40,12 @@ class Job:
 def gather(sources: Sources, recipe: Recipe, report: Progress) -> Job:
     """Read the surveys' records and make the maps. A day that makes no map still has a report."""
     bases, surveys = [sources.base], []
+    end = 0
     for part in sources.parts:
-        if part.settings:
+        end += part.count
+        if part.is_base:
+            bases.append(screened(sources.readings.take(slice(end - part.count, end)), Rule()))
+        elif part.settings:
             with Survey(part.path) as survey, survey.snapshot():
                 surveys.append({kind: survey.records(kind) for kind in _KINDS})
                 bases.append(survey.base() if sources.base is None else None)

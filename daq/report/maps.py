@@ -1,5 +1,7 @@
 """The chapters on the maps, the targets, and the processing behind them."""
 
+import re
+
 import numpy as np
 
 from daq.report import markup
@@ -9,6 +11,8 @@ from processing.magnetics.mapping.pictures import NUMBERED_TARGETS, colour_scale
 from processing.magnetics.mapping.pipeline import SurveyMap
 from processing.magnetics.mapping.steps_picture import steps_figure
 
+#: What a message tells the crew to type is of no use to the client.
+_ADVICE = re.compile(r"[;:] (?:give|set|use|try) [^;]*--.*")
 _STEPS = {
     "select": "Selection",
     "despike": "Spikes",
@@ -108,7 +112,7 @@ def processing(job: Job) -> Section:
         )
     ]
     remarks = [f"{part.path.name}: {warning}" for part in parts for warning in part.warnings]
-    body.append(markup.bullets(remarks + job.sources.notes))
+    body.append(markup.bullets(_ADVICE.sub(".", text) for text in remarks + job.sources.notes))
     if job.maps:
         body.append(tag("p", "The steps ran in this order. The raw readings were not changed."))
         body.append(_steps(job.maps))

@@ -78,6 +78,10 @@ def make_map(
             "the readings lie on one straight line or spot, and a map needs an area; "
             "to map a strip along the line, give its width with --spacing."
         )
+    size_m = math.hypot(np.ptp(run.points.x_m), np.ptp(run.points.y_m))
+    for option, length_m in (("--cell", recipe.cell_m), ("--spacing", recipe.spacing_m)):
+        if (length_m or 0) > size_m:
+            raise InputError(f"{option} is larger than the survey, {size_m:,.0f} m; give metres.")
     sparse = step_m > 0.6 * spacing_m
     run.step(
         "despike",
@@ -94,7 +98,6 @@ def make_map(
     track = find_track(run.points, spacing_m)
     if track.count < 2 and not recipe.spacing_m:
         # One winding walk has no line spacing; mapping its whole bends would invent ground.
-        size_m = math.hypot(np.ptp(run.points.x_m), np.ptp(run.points.y_m))
         track = find_track(run.points, min(spacing_m, max(size_m / 25, 5 * step_m)))
     destripe = stripes.zero_medians if recipe.destripe == "median" else stripes.destripe
     run.step("lag", 0.15, lambda p: remove_lag(p, track, lag_m=recipe.lag_m))

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from config.table import Table
 
 Step = Literal["despike", "mask", "lag", "heading", "level", "destripe", "regional", "lowpass"]
-Length = Annotated[float, Field(gt=0, le=100_000)]
+Length = Annotated[float, Field(ge=0.002, le=100_000)]
 
 
 class Recipe(Table):
@@ -48,7 +48,8 @@ class Recipe(Table):
     @field_validator("skip", mode="before")
     @classmethod
     def _all_is_every_step(cls, steps: object) -> object:
-        return get_args(Step) if steps in ("all", ["all"], ("all",)) else steps
+        names = [steps] if isinstance(steps, str) else steps
+        return get_args(Step) if isinstance(names, list | tuple) and "all" in names else names
 
     @field_validator("mask")
     @classmethod

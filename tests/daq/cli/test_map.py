@@ -115,6 +115,16 @@ def test_days_that_were_corrected_apart_are_put_on_one_datum(mapped):
     assert np.nanmax(np.abs(band("a.tif") - 49_990)) < 0.5
 
 
+def test_a_table_with_no_times_gets_its_field_direction_from_the_date(geodaq, mapped):
+    table("utm.csv", on_the_globe(walk(GROUND, **SMALL)))
+    words = ["utm.csv", "-o", "a.tif", "--date", "2020-06-01", "--reduce-to-pole"]
+    # In the North Sea at 54° N, the field dips at about 69°.
+    assert mapped(*words, "--crs", CRS)["steps"]["pole"]["inclination_deg"] == pytest.approx(
+        69, abs=1
+    )
+    assert "stretches distances" in geodaq("map", *words, "--crs", "EPSG:3857").stderr
+
+
 def test_plain_coordinates_and_gps_are_not_mixed_unasked(geodaq, site):
     write_readings(on_the_globe(walk(GROUND, **SMALL)), Path("gps.csv"))
     assert "site.csv has plain x and y" in geodaq("map", site, "gps.csv", "-o", "a.tif").stderr
@@ -124,7 +134,8 @@ def test_plain_coordinates_and_gps_are_not_mixed_unasked(geodaq, site):
     ("words", "cause"),
     [
         ("--cell nan", "--cell cannot be nan"),
-        ("--cell 1e-9", "over the limit"),
+        ("--cell 0.002", "over the limit"),
+        ("--cell 250", "larger than the survey"),
         ("--upward -1", "--upward cannot be -1"),
         ("--lag inf", "--lag cannot be inf"),
         ("--skip stripes", "did you mean 'destripe'"),
