@@ -33,6 +33,7 @@ class StampClock:
         self._strays: list[tuple[float, float]] = []
         self._last_stamp_s = -float("inf")
         self._piece_s, self._in_piece, self._in_last_piece = 0.0, 0, 0
+        self._behind_s = 0.0
 
     def place(self, time_of_day_s: float, arrival_s: float) -> tuple[float, bool]:
         """Return the time on the survey clock, and whether it is sure."""
@@ -40,12 +41,15 @@ class StampClock:
         self.step_s = 0.0
         if self.offset_s is None:
             self.offset_s = arrival_s - time_of_day_s
-        delay_s = within_half_a_day(arrival_s - time_of_day_s - self.offset_s)
+        # In a fast dry run, a backlog can grow past half a day.
+        behind_s, self._behind_s = self._behind_s, 0.0
+        delay_s = behind_s + within_half_a_day(arrival_s - time_of_day_s - self.offset_s - behind_s)
         offset_s = self.offset_s + delay_s
         stamp_s = arrival_s - offset_s
         advance_s = stamp_s - self._last_stamp_s
         if self._is_backlog(arrival_s) and delay_s > 0 and advance_s > 1e-4:
             self._strays.clear()
+            self._behind_s = delay_s
             return stamp_s + self.offset_s, True
         if abs(delay_s) > self._tolerance_s or advance_s < -1e-4:
             return self._stray(arrival_s, offset_s, believable=delay_s > 0 and advance_s > 1e-4)
