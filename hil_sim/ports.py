@@ -89,6 +89,9 @@ class TerminalPort(Port):
     _SETTLE_S = 0.3
     _master: int | None = None
     _backlog = b""
+    _folder: "tempfile.TemporaryDirectory[str]"
+    _link: Path
+    _watching: "asyncio.Task[None]"
 
     async def open(self) -> str:
         if sys.platform == "win32":

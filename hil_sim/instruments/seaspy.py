@@ -19,7 +19,8 @@ class SeaSpy(Magnetometer):
 
     def settings(self) -> dict[str, Any]:
         # The limit suits this emulator's signal; a real towfish's scale is not public.
-        return {"driver": "seaspy", "cycle_s": self.cycle_s, "min_signal": 80}
+        started = {"cycle_s": self.cycle_s} if self.running else {}
+        return {"driver": "seaspy", "min_signal": 80, **started}
 
     def hear(self, data: bytes) -> bytes:
         if b"1" in data:

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 from tests.faults.rehearsal import rehearse, rms
 
 
+@pytest.mark.timeout(600)
 def test_a_clean_hour_raises_no_alarm_and_flags_nothing_on_the_lines(tmp_path):
     run = rehearse(tmp_path, "clean-hour", grain_s=0.93)
     assert run.alarms == []
