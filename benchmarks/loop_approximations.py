@@ -81,7 +81,9 @@ def cases():
     yield "Wire 20 K colder than stated", read(temperature_c=0), LOOP
     stranded = with_bundle(LOOP, strands, strand_m, in_series=False)
     yield "Seven strands, with --stranded", stranded, replace(LOOP, stranded=True)
-    yield "Four turns taped together", with_bundle(four, taped, WIRE_M, in_series=True), four
+    bundled = with_bundle(four, taped, WIRE_M, in_series=True)
+    yield "Four taped turns, with --bundled", bundled, replace(four, bundled=True)
+    yield "Four taped turns, without it", bundled, four
     yield "20 m of lead, uncorrected, with --lead", through_lead(20), replace(LOOP, lead_m=20)
 
 

@@ -69,6 +69,7 @@ def invert(
     turns: options.Turns = None,
     wire_diameter: options.WireDiameter = None,
     stranded: options.Stranded = False,
+    bundled: options.Bundled = False,
     lead: options.Lead = None,
     temperature: options.Temperature = None,
     accuracy: options.Accuracy = None,
@@ -92,8 +93,8 @@ def invert(
     from processing.em.layers import check_range
 
     laid = {"height_m": height, "turns": turns, "wire_diameter_mm": wire_diameter}
-    laid |= {"stranded": stranded or None, "lead_m": lead, "temperature_c": temperature}
-    keys = options.loop_keys(radius, side, **laid)
+    laid |= {"stranded": stranded or None, "bundled": bundled or None}
+    keys = options.loop_keys(radius, side, lead_m=lead, temperature_c=temperature, **laid)
     if accuracy is not None:
         check_range("accuracy", accuracy, 1e-4, 30, "%")
     results.check_plot(plot, [file, joint or file])
@@ -170,6 +171,7 @@ def plan(
     turns: options.Turns = None,
     wire_diameter: options.WireDiameter = None,
     stranded: options.Stranded = False,
+    bundled: options.Bundled = False,
     lead: options.Lead = None,
     capacitance: Annotated[
         float | None, options.number("--capacitance", "NF", "The loop's own, if it is known.")
@@ -196,7 +198,9 @@ def plan(
     from processing.formats.output import json_text
 
     laid = {"height_m": height, "turns": turns, "wire_diameter_mm": wire_diameter, "lead_m": lead}
-    loop = options.make_loop(options.loop_keys(radius, side, stranded=stranded, **laid))
+    loop = options.make_loop(
+        options.loop_keys(radius, side, stranded=stranded, bundled=bundled, **laid)
+    )
     ground, circuit = parse_layers(layers), loop.nominal_circuit()
     if capacitance is not None:
         check_range("capacitance", capacitance, 0, 1e4, "nF")

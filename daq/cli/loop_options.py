@@ -32,6 +32,7 @@ WireDiameter = Annotated[
     number("--wire-diameter", "MM", "Of the copper, or of as much solid copper; 1.8 by default."),
 ]
 Stranded = Annotated[bool, typer.Option("--stranded", help="The wire is stranded.")]
+Bundled = Annotated[bool, typer.Option("--bundled", help="The turns lie tight together.")]
 Lead = Annotated[float | None, number("--lead", "M", "The length of an uncorrected lead-in cable.")]
 Temperature = Annotated[float | None, number("--temperature", "°C", "The wire's; 20 by default.")]
 Accuracy = Annotated[

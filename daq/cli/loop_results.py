@@ -135,6 +135,14 @@ def _body(station: Station, found: Inversion | None) -> Body:
 
 
 def show(bodies: list[Body], *, as_json: bool, as_list: bool, plot: Path | None) -> None:
+    try:
+        if plot:  # First, in case whoever reads the output stops early.
+            save_plot(plot, _figure([body for body in bodies if not body["problem"]]))
+    finally:
+        _print(bodies, as_json=as_json, as_list=as_list)
+
+
+def _print(bodies: list[Body], *, as_json: bool, as_list: bool) -> None:
     if as_json:
         print(json_text(bodies if as_list else bodies[0]))
     else:
@@ -142,8 +150,6 @@ def show(bodies: list[Body], *, as_json: bool, as_list: bool, plot: Path | None)
     for body in bodies if as_json else ():
         for said in filter(None, [body["problem"], *body["warnings"]]):
             print(f"{_printable(body['name'])}: {said}", file=sys.stderr)
-    if plot:
-        save_plot(plot, _figure([body for body in bodies if not body["problem"]]))
 
 
 def _figure(bodies: list[Body]) -> "Figure":
@@ -219,5 +225,5 @@ def circuit_line(circuit: Body) -> str:
     if circuit["resonance_hz"]:
         parts.append(f"self-resonance at {hertz_text(circuit['resonance_hz'])}")
     if circuit.get("warming_k") is not None:
-        parts.append(f"warming {circuit['warming_k']:+.1f} K")
+        parts.append(f"warming {circuit['warming_k']:+z.1f} K")
     return f"Loop: {', '.join(parts)}"

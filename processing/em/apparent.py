@@ -93,7 +93,7 @@ def _fit_of(sweep: Sweep, inversion: Inversion | None) -> Fit | None:
     except InputError:
         return None
     search = Search(problem)
-    best = search.choose(None, most=2)
+    best = search.plainest(search.choose(None, most=2))
     earth = earth_of(best.x, problem.layer_count(best.x))
     spread = search.variance(best) * covariance(best.jacobian)
     return fits_of(models, problem, earth, problem.own_of(best.x), spread)[0]
@@ -114,7 +114,9 @@ def _columns(fit: Fit, frequency_hz: Floats, index: Any) -> tuple[Floats, dict[s
     error = np.sqrt(1 / weights + total(shared.T) / weights)
     near, lost = (np.bincount(index, mask) == 0 for mask in (model.usable, fit.used))
     delta[:, lost] = error[:, lost] = predicted[:, near] = np.nan
-    weak_r, weak_l = delta * [[1], [-1]] < CLEAR_SIGMAS * error
+    # Where the fit expects nothing, one reading in forty still stands clear by chance.
+    signs = np.array([[1], [-1]])
+    weak_r, weak_l = np.minimum(delta * signs / CLEAR_SIGMAS, predicted * signs) < error
     apparent = apparent_resistivities(model.sweep.loop, frequency_hz, delta, error)
     beyond = (np.isnan(apparent[0]) & ~weak_r) | (np.isnan(apparent[2]) & ~weak_l)
     apparent[:2, weak_r] = apparent[2:, weak_l] = np.nan

@@ -47,7 +47,7 @@ class Search:
     """It starts with the best half-space, and remembers every minimum that it finds."""
 
     def __init__(self, problem: Problem, start: Layers | None = None) -> None:
-        self.problem, self._start = problem, start
+        self.problem, self._start, self._most = problem, start, MAX_FEW_LAYERS
         self._restart()
 
     def _restart(self) -> None:
@@ -91,6 +91,7 @@ class Search:
 
     def choose(self, count: int | None, most: int = MAX_FEW_LAYERS) -> Solution:
         """Return the best fit of `count` layers, or of as many as the data ask for."""
+        self._most = count or most
         while True:
             best = self.best(count) if count else self._fewest(most)
             if self.fits(best) or not self._drop_outliers(best):
@@ -114,6 +115,17 @@ class Search:
             return True
         gain = self.best(count - 1).cost - self.best(count).cost
         return gain > _WORTH_A_LAYER * self.variance(self.best(count))
+
+    def plainest(self, best: Solution) -> Solution:
+        """Return the fit without the optional unknowns, unless it is clearly worse."""
+        problem = self.problem
+        if not problem.optional.any():
+            return best
+        low, high, damped = self._box(problem.layer_count(best.x))
+        at = np.flatnonzero(problem.optional) - len(problem.optional)
+        low[at] = high[at] = problem.expected[at]
+        plain = minimise(self._tempered, best.x, Box(low, high, damped))
+        return plain if plain.cost < best.cost + CHI_SQUARED_90 * self.variance(best) else best
 
     def best(self, count: int) -> Solution:
         if count not in self._minima:
@@ -139,7 +151,9 @@ class Search:
             if self.fits(found[0]):
                 return found
         found += self._race(self._splits(self.best(count - 1)), box)
-        if any(model.rugged for model in self.problem.models) and not any(map(self.fits, found)):
+        # Too few layers never fit, so a wider search is usually worth its cost only at the end.
+        wider = count == self._most or any(model.rugged for model in self.problem.models)
+        if wider and not any(map(self.fits, found)):
             found += self._race(self._likeliest(self._scattered(count))[: count + 1], box)
         return sorted(found, key=lambda solution: solution.cost)
 

@@ -240,13 +240,16 @@ def invert(
         check_range("number of layers", min(max(n_layers, -1e9), 1e9), 1, MAX_FEW_LAYERS)
     models, problem = pose(data)
     search = Search(problem, start)
-    best = search.choose(n_layers)
-    count, own, variance = (
-        problem.layer_count(best.x),
-        problem.own_of(best.x),
-        search.variance(best),
-    )
-    earth, intervals = earth_of(best.x, count), search.intervals(best)
+    fullest = search.choose(n_layers)
+    best, intervals = search.plainest(fullest), search.intervals(fullest)
+    count, own = problem.layer_count(best.x), problem.own_of(best.x)
+    earth, variance = earth_of(best.x, count), search.variance(best)
+    intervals = [
+        (low and min(low, value), high and max(high, value))
+        for value, (low, high) in zip(
+            np.exp(best.x[: len(intervals)]).tolist(), intervals, strict=True
+        )
+    ]
     return Inversion(
         Layers(tuple(earth.resistivity_ohm_m), tuple(earth.thickness_m)),
         resistivity_interval_ohm_m=intervals[:count],

@@ -54,6 +54,8 @@ class Loop:
     wire_diameter_mm: float = 1.8
     shape: Literal["circle", "square"] = "circle"
     stranded: bool = False
+    #: Whether the turns are taped together, or are the cores of one cable.
+    bundled: bool = False
     lead_m: float = 0.0
     temperature_c: float = 20.0
 

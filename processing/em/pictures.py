@@ -99,9 +99,10 @@ def sweep_figure(body: Body, title: str = "") -> Figure:
         ("−ωΔL", ORANGE, "delta_l", "h", -2 * np.pi * frequency, "apparent_l"),
     ):
         value, error = curve[f"{key}_{unit}"] * scale, curve[f"{key}_error_{unit}"] * np.abs(scale)
-        shown.append(np.where(value > 2 * error, value, np.nan))
+        fitted = curve[f"predicted_{key}_{unit}"] * scale
+        shown.append(np.where((value > 2 * error) & ~(fitted < error), value, np.nan))
         changes.errorbar(frequency, shown[-1], error, color=colour, label=name, **_POINTS)
-        changes.plot(frequency, _positive(curve[f"predicted_{key}_{unit}"] * scale), colour, lw=1)
+        changes.plot(frequency, _positive(fitted), colour, lw=1)
         value, error = curve[f"{rho}_ohm_m"], curve[f"{rho}_error_ohm_m"]
         label = f"from {name[-2:]}"
         apparent.errorbar(frequency, value, error, color=colour, label=label, **_POINTS)

@@ -31,6 +31,8 @@ class Own(NamedTuple):
     sigma: float
     low: float = -math.inf
     high: float = math.inf
+    #: Whether the estimate keeps the expected value unless the data object. Intervals never do.
+    optional: bool = False
 
 
 class Model(Protocol):
@@ -66,8 +68,8 @@ class Problem:
         self.models = models
         self.rows = _slices([len(model.points) for model in models])
         self.owns = _slices([len(model.own) for model in models])
-        table = np.array([own for model in models for own in model.own]).reshape(-1, 4)
-        self.expected, self._sigma, self._low, self._high = table.T
+        table = np.array([own for model in models for own in model.own]).reshape(-1, 5)
+        self.expected, self._sigma, self._low, self._high, self.optional = table.T
         #: Outliers' rows are False.
         self.kept = np.ones(self.rows[-1].stop, dtype=bool)
 

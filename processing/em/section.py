@@ -1,16 +1,18 @@
 """A resistivity section from the stations along a line."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from processing.em.few_layers import MAX_FEW_LAYERS
 from processing.em.layers import Floats, Layers, check_range
 
 #: Distance along the line in m, the model, and its depth of investigation in m.
 Station = tuple[float, Layers, float]
 
-_DEPTHS, _DISTANCES = 120, 240
+_DEPTHS, _DISTANCES = 200, 400
 
 
 class Section(NamedTuple):
@@ -19,6 +21,21 @@ class Section(NamedTuple):
     distance_m: Floats
     depth_m: Floats
     resistivity_ohm_m: Floats
+
+
+def _join_boundaries(left: Station, right: Station, section: Section) -> None:
+    """Between two like models of few layers, let each boundary slope from one to the other."""
+    (left_m, first, _), (right_m, second, _) = left, right
+    steps = [np.sign(np.diff(layers.resistivity_ohm_m)).tolist() for layers in (first, second)]
+    if steps[0] != steps[1] or len(steps[0]) >= MAX_FEW_LAYERS:
+        return
+    levels = np.log([first.resistivity_ohm_m, second.resistivity_ohm_m])
+    tops_m = np.array([first.top_m, second.top_m])
+    for column in np.flatnonzero((section.distance_m > left_m) & (section.distance_m < right_m)):
+        share = (section.distance_m[column] - left_m) / (right_m - left_m)
+        blend = np.array([1 - share, share])
+        layer = np.searchsorted(blend @ tops_m, section.depth_m, "right") - 1
+        section.resistivity_ohm_m[:, column] = np.exp(blend @ levels)[layer]
 
 
 def resistivity_section(stations: Sequence[Station]) -> Section:
@@ -38,5 +55,7 @@ def resistivity_section(stations: Sequence[Station]) -> Section:
     # What a station has not seen must not colour its neighbour's ground.
     seen = (depth_m[:, None] <= doi_m) + 1e-6
     resistivity = np.exp([along(w * row) / along(w) for w, row in zip(seen, levels.T, strict=True)])
+    for pair in pairwise(sorted(stations, key=lambda station: station[0])):
+        _join_boundaries(*pair, Section(distance_m, depth_m, resistivity))
     resistivity[depth_m[:, None] > along(doi_m)] = np.nan
     return Section(distance_m, depth_m, resistivity)

@@ -20,6 +20,8 @@ NEAR_RESONANCE = 0.3
 _WARMING_K, _UNEVEN_WARMING_K = 10.0, 2.0
 # How well the skin effect's frequency scale is known from the wire's description.
 _SOLID, _STRANDED = 0.01, 0.1
+# The proximity effect of several turns. A filament model of four taped turns gives 0.66.
+_BUNDLED, _LOOSE = Own(0.7, 0.3), Own(0.0, 1.0, optional=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,7 @@ class SweepModel:
         # How the wire's impedance answers to each of the remaining unknowns.
         shapes = [slope]
         if loop.turns > 1:
-            self.own.append(Own(0.5, 1.5))
+            self.own.append(_BUNDLED if loop.bundled else _LOOSE)
             shapes.append(self._proximity())
         self._warming: int | None = None
         if sweep.time_s is not None and (span := np.ptp(sweep.time_s)) > 0:
@@ -141,7 +143,7 @@ class SweepModel:
         self._shapes = np.array(shapes)
 
     def _proximity(self) -> Complexes:
-        """Return what each turn's field does in the others of a tight bundle, over R at DC."""
+        """Return what each turn's field does in the others, to a factor, over R at DC."""
         loop = self.sweep.loop
         coupling_h = MU0 * loop.perimeter_m * loop.turns * (loop.turns - 1) / (12 * math.pi)
         return self._s * (1 / self._skin - 1) * (coupling_h / self._first.resistance_ohm)

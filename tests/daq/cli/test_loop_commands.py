@@ -31,7 +31,7 @@ def test_the_reference_half_spaces(geodaq, reference, truth, share):
     found = result(geodaq("loop", "invert", path, *AS_LAID, "--json"))
     assert found["resistivity_ohm_m"] == [pytest.approx(truth, rel=share)]
     assert (found["thickness_m"], found["warnings"]) == ([], [])
-    assert found["apparent"]["apparent_ohm_m"][23] == pytest.approx(truth, rel=2 * share)
+    assert np.median(found["apparent"]["apparent_ohm_m"][20:]) == pytest.approx(truth, rel=share)
 
 
 def test_the_reference_two_layer_sweeps(geodaq, reference):

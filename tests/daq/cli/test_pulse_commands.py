@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from processing.em.layers import Layers
+
 STATION = Path(__file__).parents[3] / "docs/examples/pulse-station.usf"
 
 
@@ -57,7 +59,8 @@ def test_the_lake_sounding_agrees_with_its_authors(geodaq, field_data):
     assert found["resistivity_ohm_m"][0] == pytest.approx(25, rel=0.15)
     for options in ((), ("--smooth",)):
         (found,) = invert(geodaq, path, *options)
-        assert found["resistivity_ohm_m"][0] == pytest.approx(25, rel=0.15)
+        water = Layers(found["resistivity_ohm_m"], found["thickness_m"]).at(np.arange(0, 16.7, 0.1))
+        assert 1 / np.mean(1 / water) == pytest.approx(25, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["TEMfastLangeoog.tem", "TerraTEMStade.usf"])
@@ -68,11 +71,11 @@ def test_coastal_soundings_find_salt_water_with_no_options(geodaq, field_data, n
 
 
 def test_every_sounding_of_a_profile_fits_or_says_why_not(geodaq, field_data):
-    found = invert(geodaq, field_data / "tem/20221109-hb-p20.tem", "--plot", "a.png")
+    found = invert(geodaq, field_data / "tem/20221109-hb-p20.tem")
     assert [bool(one["resistivity_ohm_m"]) for one in found] == [True] * 11
-    doubted = {one["name"]: one["warnings"][0] for one in found if "bad_fit" in one["flags"]}
-    assert doubted.keys() <= {"P05-25", "P07", "P08"}
-    assert "polarisable" in doubted["P08"]
+    assert {one["name"] for one in found if "bad_fit" in one["flags"]} <= {"P07"}
+    turning = [one["name"] for one in found if "polarisable" in "".join(one["warnings"])]
+    assert turning == ["P05-25", "P08"]
 
 
 def test_gates_can_be_chosen_written_and_drawn(geodaq, tmp_path):

@@ -47,6 +47,13 @@ def test_the_first_readings_of_a_sweep_get_no_number():
     assert (curve["flags"], curve["apparent_ohm_m"]) == (["too_few"] * 2, [None] * 2)
 
 
+def test_a_boundary_slopes_between_like_stations():
+    stations = [(0.0, parse_layers("100:5,10"), 40.0), (100.0, parse_layers("100:15,10"), 40.0)]
+    distance_m, depth_m, resistivity = resistivity_section(stations)
+    found = resistivity[np.searchsorted(depth_m, [9.5, 10.5]), np.searchsorted(distance_m, 50)]
+    np.testing.assert_allclose(found, [100, 10])
+
+
 def test_a_section_joins_stations_and_hides_what_they_did_not_see():
     stations = [(100.0, parse_layers("1000:12,1e5"), 10.0), (0.0, parse_layers("10"), 40.0)]
     distance_m, depth_m, resistivity = resistivity_section(stations)

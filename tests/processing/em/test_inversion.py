@@ -139,6 +139,18 @@ def test_a_loop_that_is_described_wrongly_is_pointed_out():
     assert "check its size, its turns" in " ".join(found.warnings)
 
 
+@pytest.mark.parametrize("proximity", [0, 1])
+def test_the_loss_in_a_bundle_of_turns_is_fitted_only_where_it_shows(proximity):
+    loop, s = Loop(radius_m=10, turns=4), 2j * np.pi * FREQUENCY_HZ
+    resistance, inductance, capacitance = loop.nominal_circuit()
+    skin = loop.skin_factor(FREQUENCY_HZ)
+    series = resistance * skin + s * inductance + proximity * s * 17e-6 * (1 / skin - 1)
+    series += ground_impedance(parse_layers("50"), loop, FREQUENCY_HZ)
+    found = invert([noisy(1 / (1 / series + s * capacitance), loop=loop)])
+    np.testing.assert_allclose(unknowns(found), [50], rtol=0.1 if proximity else 0.04)
+    assert all(holds(found, [50]))
+
+
 def test_the_five_frequencies_of_a_handheld_bridge_give_a_half_space():
     found = invert([sweep_over("100", frequency_hz=np.array([100, 120, 1e3, 1e4, 1e5]))])
     np.testing.assert_allclose(unknowns(found), [100], rtol=0.1)
