@@ -29,7 +29,7 @@ sys.path.insert(0, str(ROOT))
 from daq import journal  # noqa: E402
 from daq.store.writer import Store  # noqa: E402
 from tests.daq.script import LATITUDE, LONGITUDE, Script  # noqa: E402
-from tests.daq.web.rig import LAPTOP, PAGE, address, chromium  # noqa: E402
+from tests.daq.web.rig import LAPTOP, PAGE, address, chromium, until  # noqa: E402
 
 READINGS, RATE_HZ, LINE_S, LENGTH_M = 360_000, 10, 160, 200.0
 LIVE_S, PEER_S = 40, 10
@@ -154,7 +154,7 @@ def profile_s(page, across):
     x, y = box["x"] + across * box["width"], box["y"] + box["height"] / 2
     with page.expect_response("**/warm-up"):
         page.click("#draw-profile")
-    page.wait_for_function("window.Plotly")
+    until(lambda: page.evaluate("Boolean(window.Plotly)"))
     page.evaluate(
         "document.getElementById('profile-chart').hidden || Plotly.purge('profile-chart')"
     )

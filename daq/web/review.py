@@ -96,6 +96,9 @@ def body_under(
     """Fit a body under a line on the map. Depths are counted from the ground."""
     from processing.magnetics.averaging import fit_line
 
+    # A long day's other readings would only slow the fit.
+    middle_m, reach_m = np.add(start_m, end_m) / 2, math.dist(start_m, end_m)
+    mag = mag.take(np.hypot(mag.x_m - middle_m[0], mag.y_m - middle_m[1]) <= reach_m)
     if mag.crs:
         # The sheet keeps no degrees, and for the main field's direction one place will do.
         latitude, longitude = MapFrame(mag.crs).to_degrees(x_m=start_m[0], y_m=start_m[1])

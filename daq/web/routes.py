@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -31,6 +32,8 @@ FRAME_S = {"live": 0.08, "hub": 0.25, "view": 0.5}
 SLOW_S = 20.0
 #: The real seconds between two reviews: at least `REVIEW_S`, and many times what one costs.
 REVIEW_S, REVIEW_REST = 1.0, 30
+#: A larger frame is fetched over HTTP, which browsers take in with fewer copies.
+LARGE_BYTES = 200_000
 #: How long the program's end waits for the browsers to take their last frame.
 GOODBYE_S = 1.5
 
@@ -56,6 +59,8 @@ class Routes:
     def __init__(self, board: Board, access: Access) -> None:
         self._board, self._access = board, access
         self._feeding: set[asyncio.Task[None]] = set()
+        #: The one large frame, if any, that each browser has been told to fetch.
+        self._large: dict[str, bytes] = {}
         self._ended = False
         self._faults = 0
         self._fitting = asyncio.Lock()
@@ -74,6 +79,7 @@ class Routes:
             [
                 *(web.get(name, self._file) for name in self._files),
                 web.get("/feed", self._feed),
+                web.get("/frame/{key}", self._frame),
                 web.get("/phone", self._phone),
                 web.post("/act", self._act),
                 web.post("/warm-up", self._warm_up),
@@ -125,7 +131,8 @@ class Routes:
             raise web.HTTPServiceUnavailable(text=f"{MAX_BROWSERS} pages are open; close one.")
         socket = web.WebSocketResponse(compress=False, max_msg_size=100, timeout=0.5)
         await socket.prepare(request)
-        feeding = asyncio.create_task(self._send_frames(socket))
+        key = secrets.token_hex(8)
+        feeding = asyncio.create_task(self._send_frames(socket, key))
         self._feeding.add(feeding)
         try:
             await feeding
@@ -134,18 +141,28 @@ class Routes:
                 request.transport.abort()
         finally:
             self._feeding.discard(feeding)
+            self._large.pop(key, None)
         return socket
 
-    async def _send_frames(self, socket: web.WebSocketResponse) -> None:
+    async def _send_frames(self, socket: web.WebSocketResponse, key: str) -> None:
         feed = Feed(self._board)
         while True:
             rest_s = FRAME_S["view" if self._board.catching_up else self._board.mode]
             next_s, ended = time.monotonic() + rest_s, self._ended
             async with asyncio.timeout(SLOW_S):
-                await socket.send_bytes(feed.frame(ended=ended))
+                if len(frame := feed.frame(ended=ended)) > LARGE_BYTES:
+                    self._large[key] = frame
+                    await socket.send_str(f"frame/{key}")
+                else:
+                    await socket.send_bytes(frame)
                 if (await socket.receive()).type != WSMsgType.TEXT or ended:
                     return
             await asyncio.sleep(0 if feed.behind else next_s - time.monotonic())
+
+    async def _frame(self, request: web.Request) -> web.Response:
+        if (frame := self._large.pop(request.match_info["key"], None)) is None:
+            raise web.HTTPNotFound
+        return web.Response(body=frame)
 
     async def _phone(self, _request: web.Request) -> web.Response:
         def codes() -> list[dict[str, str]]:

@@ -37,7 +37,8 @@ export function duration(seconds) {
   return seconds < 7200 ? fixed(seconds / 60, 0, "min") : fixed(seconds / 3600, 1, "h");
 }
 
-export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+const GROUPED = new Intl.NumberFormat("en");
+export const count = (number, noun) => `${GROUPED.format(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const timeOfDay = (utcS) => new Date(utcS * 1000).toJSON()?.slice(11, 19) ?? NONE;
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

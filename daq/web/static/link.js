@@ -6,6 +6,11 @@ const SILENT_MS = 2000;
 const GIVE_UP_MS = 8000;
 const RETRY_MS = 1000;
 
+const fetchFrame = (path) =>
+  fetch(path, { cache: "no-store" })
+    .then((response) => (response.ok ? response.arrayBuffer() : null))
+    .catch(() => null);
+
 /** Keep the store up to date. `onChange` gets the records that came while the page was watching. */
 export function connect(onChange) {
   let socket, activeMs;
@@ -14,7 +19,10 @@ export function connect(onChange) {
     activeMs = performance.now();
     socket = new WebSocket(`ws://${location.host}/feed`);
     socket.binaryType = "arraybuffer";
-    socket.onmessage = ({ data }) => {
+    socket.onmessage = async ({ data, target }) => {
+      if (typeof data === "string") data = await fetchFrame(data);
+      if (target !== socket) return;
+      if (!data) return drop();
       socket.send("more");
       const [epoch, wasBehind] = [store.epoch, store.behind];
       const records = store.take(data);

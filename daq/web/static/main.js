@@ -51,7 +51,7 @@ function drawTabs() {
 function draw() {
   drawing = false;
   // One part's fault must not leave the others showing old numbers.
-  const parts = [drawTabs, drawBanner, drawTiles, drawGuidance, drawControls, () => PANES[store.tab]?.(), drawMap];
+  const parts = [drawTabs, drawBanner, drawTiles, drawGuidance, drawControls, drawMap, () => PANES[store.tab]?.()];
   for (const part of parts) {
     try {
       part();

@@ -23,6 +23,8 @@ const REACH = 0.75;
 /** Flagged readings get one symbol to a square of this many pixels. */
 const SYMBOL_PX = 9;
 
+const picture = document.createElement("canvas");
+
 function masks(column) {
   const { bad_value: bad, set_aside: aside, flags } = store.constants;
   const ofBase = flags.no_base | flags.base_gap | flags.base_unsteady;
@@ -156,7 +158,7 @@ export function rasterise(sheets, column, view, scale, spacingM) {
     if (weight[cell]) pixels[cell] = COLOURS[Math.max(0, Math.min(255, Math.floor((256 * total[cell]) / weight[cell])))];
   }
   if (!sheets[0].grid) hatchHoles(pixels, weight, frame, (2 * spacingM) / cellM);
-  const picture = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
+  if (picture.width !== columns || picture.height !== rows) Object.assign(picture, { width: columns, height: rows });
   picture.getContext("2d").putImageData(image, 0, 0);
   return { ...frame, picture, symbols: bins.symbols };
 }

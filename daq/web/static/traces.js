@@ -115,12 +115,13 @@ function drawCurve({ pen, width, height }, colour, { points, flagged, low, high 
   }
 }
 
+/** Draw a strip, and return its number. */
 function drawStrip(strip, sheet, span, marks) {
   const table = sheet[strip.table];
   const canvas = surface(strip.canvas);
   canvas.pen.fillStyle = "#d3d9de";
   for (const { x } of marks) canvas.pen.fillRect(Math.round(x), 0, 1, canvas.height);
-  if (!table.length) return set(strip.value, { text: fixed(NaN) });
+  if (!table.length) return NaN;
   const { bad_value: badValue, flags } = store.constants;
   const bad = badValue | (strip.column === "gradient_nt_m" ? flags.upper_bad : 0);
   drawCurve(canvas, strip.colour, reduce(table, strip.column, bad, span, canvas.width));
@@ -130,7 +131,7 @@ function drawStrip(strip, sheet, span, marks) {
   const overdueS = Math.max(2 * (store.status?.speed ?? 1), 3 * usualStepS(table, row + 1));
   const current = store.mode === "view" || (store.status && span.endS - table.columns.clock_s[row] <= overdueS);
   const sound = current && !(table.columns.flags[row] & bad);
-  set(strip.value, { text: fixed(sound ? table.columns[strip.column][row] : NaN, 2) });
+  return sound ? table.columns[strip.column][row] : NaN;
 }
 
 /** The time axis, and over it the lines that were walked and the marks. */
@@ -163,6 +164,8 @@ export function drawTraces() {
   const state = [store.epoch, store.link, Boolean(store.status), sheet.name, sheet.readings.version, sheet.base.version, sheet.recordVersion];
   if (!changed($("traces"), state, span, clientWidth, clientHeight)) return;
   const marks = span ? ticks(span, clientWidth, sheet.offset_s) : [];
-  for (const strip of STRIPS) if (!strip.node.hidden) drawStrip(strip, sheet, span, marks);
+  const values = STRIPS.map((strip) => (span && !strip.node.hidden ? drawStrip(strip, sheet, span, marks) : NaN));
   if (span) drawAxis(sheet, span, marks);
+  // The text comes last, or each canvas would make the browser lay the page out again.
+  STRIPS.forEach((strip, at) => set(strip.value, { text: fixed(values[at], 2) }));
 }

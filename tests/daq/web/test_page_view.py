@@ -52,7 +52,10 @@ def board_with(mode, events, status=None):
     return board
 
 
-def test_the_map_shows_the_pipe_the_gap_and_the_flags_and_a_profile_finds_the_depth(browser):
+def test_the_map_shows_the_pipe_the_gap_and_the_flags_and_a_profile_finds_the_depth(
+    browser, monkeypatch
+):
+    monkeypatch.setattr(routes, "LARGE_BYTES", 10_000)  # The way that a long survey comes.
     spikes = Span("spikes", START_S + 25 * 15 + 1, START_S + 25 * 15 + 1.5, 1 << 5)
     board = board_with("view", [*walked_grid(), spikes])
     with Served(board) as served, opened(browser, served.url) as page:
