@@ -43,7 +43,8 @@ def timed(field_nt, method):
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(
         f"  {method:14} {model.rms_nt:.2f} nT (target 1.8), top {ground.errors(model)[0]:.1f} m, "
-        f"magnetisation {ground.errors(model)[1]:.2f} A/m; 3 × {model.top_m[0].values.size} blocks, "
+        f"magnetisation {ground.errors(model)[1]:.2f} A/m; "
+        f"3 × {model.top_m[0].values.size} blocks, "
         f"{wall:.0f} s (target 60; {cpu:.0f} CPU s), ",
         end="",
         flush=True,

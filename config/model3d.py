@@ -9,7 +9,7 @@ from config.table import Table
 
 MAX_STATIONS = 5_000
 MAX_BOXES = 60
-MAX_DECADES = 5
+MAX_DECADES = 4
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -126,7 +126,7 @@ class Mesh(Table):
     #: The width of the cells at the loop and the bodies; chosen from the model when not given.
     cell_m: float | None = Field(None, ge=0.01, le=1e5)
     #: How much wider than its neighbour a cell is, away from them.
-    growth: float = Field(1.4, ge=1.05, le=2.0)
+    growth: float = Field(1.6, ge=1.05, le=2.0)
 
 
 class Model3D(Table):

@@ -69,10 +69,27 @@ def _look_up(time_s: Floats, values: Floats, unit_s: Floats, unit: Floats) -> Fl
         ((gate < seen_peak) & (gate >= seen_trough), np.arange(trough, peak - 1, -1)),
         (gate < seen_trough, np.arange(trough, len(curve))),
     ):
-        at = np.interp(seen[gates], curve[branch], ratio[branch], left=np.nan, right=np.nan)
+        at = _inverse(seen[gates], curve[branch], ratio[branch])
         sensitive = np.abs(np.interp(at, ratio, slope)) >= _LEAST_SENSITIVITY * np.abs(seen[gates])
         found[gates] = np.where(sensitive, np.exp(at) * time_s[gates], np.nan)
     return found
+
+
+def _inverse(seen: Floats, curve: Floats, ratio: Floats) -> Floats:
+    """Return where a mostly rising curve has each value, or NaN where that is in several places.
+
+    Close to the wire the curve has a second hump.
+    """
+    once = (np.maximum.accumulate(curve) == curve) & (
+        np.minimum.accumulate(curve[::-1])[::-1] == curve
+    )
+    if not once.any():
+        return np.full(len(seen), np.nan)
+    at, node = (
+        np.interp(seen, curve[once], each[once], left=np.nan, right=np.nan)
+        for each in (ratio, np.arange(len(curve)))
+    )
+    return np.where(np.interp(node, np.arange(len(curve)), once) == 1, at, np.nan)
 
 
 def _turns(seen: Floats, highest: float, lowest: float) -> tuple[int, int]:

@@ -18,6 +18,7 @@ _LEAST_NOISE = 3e-4
 _LEAST_CHANGE = 0.01
 # What gain and layout may add to all of a station's gates alike.
 _STATION_ERROR = 0.02
+_QUIET = 0.005
 _CLEAR = 5.0
 # An extremum counts if it is this share of the strongest.
 _SHARE = 0.35
@@ -152,13 +153,13 @@ def _pick(x: Floats, sigma: Floats, gates: list[int]) -> tuple[Floats, int, tupl
             gate: _extrema(logs[:, gate], relative[:, gate], clearness[:, gate], width)
             for gate in gates
         }
-        score = {
-            g: clearness[rows, g].max(initial=0) * covered[g] ** 4 for g, rows in peaks.items()
-        }
+        clearest = {g: clearness[rows, g].max(initial=0) for g, rows in peaks.items()}
+        # Among gates with next to no noise, the strongest wins and not the smoothest.
+        score = {g: clearest[g] * covered[g] ** 4 / math.hypot(1, _QUIET / noise[g]) for g in gates}
         gate = max(gates, key=lambda g: (score[g], covered[g], -abs(g - len(noise) / 2)))
         edges = (_edge(x, relative[:, gate], sigma[:, gate], row) for row in peaks[gate])
         trials.append((score[gate], relative * sigma, gate, tuple(edges)))
-        if score[gate] > 4 * _CLEAR or len(x) < 16 * width:
+        if clearest[gate] > 4 * _CLEAR or len(x) < 16 * width:
             break
     return max(trials, key=lambda trial: trial[0])[1:]
 

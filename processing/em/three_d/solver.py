@@ -20,8 +20,7 @@ from config.errors import InputError
 from processing.em.layers import Floats
 from processing.em.three_d.mesh import Mesh
 
-# The projection makes up for loose solutions, so light cycles do.
-_TOLERANCE = 1e-4
+_WORST_RESIDUAL = 1e-4
 _MULTIGRID = {
     "sslsolver": False,
     "semicoarsening": True,
@@ -160,14 +159,16 @@ def solve_modes(
     mass = _flat([_to_nodes(_to_nodes(ground[0] * volume, a), b) for a, b in others])
     reluctance = _flat([_to_nodes(volume / (mu_0 * ground[1]), axis) for axis in range(3)])
 
+    # What a solution leaves over lingers as a static E, while the true E falls by decades.
+    tolerance = float(np.clip(0.1 * (shifts.min() / shifts.max()) ** 2, 1e-10, 1e-5))
     current = _loop_current(mesh, side_m)
     basis = np.zeros((len(shifts), len(current)))
     source = current
     for done, shift in enumerate(shifts[::-1]):
         # emg3d takes a negative frequency for the Laplace variable.
         field = emg3d.Field(grid, source / np.linalg.norm(source), frequency=-shift)
-        solved, info = emg3d.solve(model, field, tol=_TOLERANCE, return_info=True, **_MULTIGRID)
-        if not info["rel_error"] < 10 * _TOLERANCE:
+        solved, info = emg3d.solve(model, field, tol=tolerance, return_info=True, **_MULTIGRID)
+        if not info["rel_error"] < _WORST_RESIDUAL:
             raise InputError(
                 "the 3-D solver did not converge; lower growth in [mesh], "
                 "or the contrast between the bodies and the host."

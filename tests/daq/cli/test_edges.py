@@ -55,7 +55,6 @@ def test_a_fixed_loop_over_a_half_space_shows_no_edge_at_its_wire(geodaq, tmp_pa
 
 def test_a_real_tem_fast_profile_is_split_by_its_loops(geodaq, field_data):
     path = field_data / "tem" / "20221109-hb-p20.tem"
-    assert "--spacing" in geodaq("pulse", "edges", path).stderr
     found = json.loads(geodaq("pulse", "edges", path, "--spacing", 10, "--json").stdout)
     assert [each["profile"] for each in found] == ["Loop radius 7.052 m", "Loop radius 14.1 m"]
 

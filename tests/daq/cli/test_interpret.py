@@ -30,7 +30,7 @@ def test_a_table_gives_the_body_and_its_picture(geodaq, tmp_path):
 
 
 def test_a_table_on_a_map_takes_a_drawn_line_and_a_latitude(geodaq, tmp_path):
-    x_m, y_m = (each.ravel() for each in np.meshgrid(X_M, [0, 10, 20]))
+    x_m, y_m = (each.ravel() for each in np.meshgrid(X_M, [0, 10, 300]))
     write(tmp_path / "m.csv", "x_m,y_m,field_nt", x_m, y_m, cases.anomaly(STOCK, x_m))
     line = ("--from", "-400,5", "--to", "400,5", "--latitude", 49.67, "--azimuth", 0, "--degree", 1)
     run = geodaq("interpret", "profile", "m.csv", *line)

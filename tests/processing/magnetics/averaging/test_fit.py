@@ -39,8 +39,8 @@ def test_each_body_comes_through_its_background_where_the_spline_fails(name, bac
     values = observed(body, background=background)
     assert cases.error_percent(fit_profile(X_M, values, **FIELD), body) < 0.1
     spline = fit_profile(X_M, values, **FIELD, background="spline")
-    assert 2 < cases.error_percent(spline, body) < 100
-    assert spline["centre_m"] == pytest.approx(body["centre_m"], abs=10)
+    assert cases.error_percent(spline, body) > 2
+    assert spline["centre_m"] == pytest.approx(body["centre_m"], abs=body["width_m"] / 3)
 
 
 def test_characteristic_points_find_the_body_too():

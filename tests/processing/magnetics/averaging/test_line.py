@@ -19,7 +19,7 @@ def readings():
     """Five lines northward over a dyke, with flagged nonsense among them."""
     line, step = np.divmod(np.arange(5 * 101), 101)
     y_m = 10.0 * step - 500
-    field_nt = 49_000 + anomaly(STOCK, y_m, MAIN) * np.where(line == 3, 1.001, 1)
+    field_nt = 49_000 + anomaly(STOCK, y_m, MAIN) * np.where(line == 3, 1.2, 1)
     flags = np.where(np.arange(len(y_m)) % 37 == 5, Flag.SPIKE, 0)
     return MagReadings.of(
         np.where(flags, 60_000, field_nt),

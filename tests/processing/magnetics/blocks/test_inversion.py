@@ -73,12 +73,12 @@ def test_a_field_too_strong_for_the_bounds_leaves_the_blocks_ordered_and_buried(
 
 def test_the_vertical_field_of_a_buried_sphere_lights_the_block_over_it():
     x_m, y_m = (500_000 + 10.0 * each for each in np.indices((72, 72)))
-    r2 = (x_m - 500_405) ** 2 + (y_m - 500_305) ** 2
+    r2 = (x_m - 500_460) ** 2 + (y_m - 500_260) ** 2
     field_nt = 1e9 * (2 * 220**2 - r2) / (r2 + 220**2) ** 2.5
     model = invert_blocks(x_m, y_m, field_nt, block_size_m=100, n_layers=1, component="z")
     top = model.magnetisation_a_m[0]
     row, column = np.unravel_index(np.argmax(top.values), top.values.shape)
-    assert (top.x_m[column], top.y_m[row]) == (500_405, 500_305)
+    assert (top.x_m[column], top.y_m[row]) == (500_460, 500_260)
     assert len(model.x_m) < x_m.size / 9
     assert model.rms_nt <= model.readings_rms_nt < 0.01 * np.ptp(field_nt)
 
