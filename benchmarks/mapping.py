@@ -126,9 +126,8 @@ def file_to_geotiff(count):
 
 
 def judge(what, figure, most):
-    print(
-        f"  {what}: {figure:.3g} (target: at most {most:.3g}) {'ok' if figure <= most else 'MISSED'}"
-    )
+    verdict = "ok" if figure <= most else "MISSED"
+    print(f"  {what}: {figure:.3g} (target: at most {most:.3g}) {verdict}")
     return figure <= most
 
 

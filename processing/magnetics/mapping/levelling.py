@@ -24,7 +24,7 @@ def level(points: Points, track: Track) -> Outcome:
     start, unit = points, points.unit
     said: list[str] = []
     found: dict[str, float] = {}
-    jumps = _jumps(points, track)
+    jumps, scatter = _jumps(points, track)
     if jumps.any():
         offset = np.cumsum(jumps)[track.line]
         points = points.less(offset - offset.mean())
@@ -36,7 +36,7 @@ def level(points: Points, track: Track) -> Outcome:
     tolerance_m = min(0.1 * track.spacing_m, 2 * track.step_m)
     pairs = find_pairs(points.x_m, points.y_m, tolerance_m=tolerance_m)
     if points.day[-1] > points.day[0]:
-        offset, alone = _day_offsets(points, track, pairs)
+        offset, alone = _day_offsets(points, track, pairs, scatter)
         if offset.any():
             points = points.less(offset[points.day])
             found |= {f"day_{day + 1}": float(value) for day, value in enumerate(offset)}
@@ -58,16 +58,17 @@ def level(points: Points, track: Track) -> Outcome:
     return Outcome(points if found else start, "; ".join(said), found)
 
 
-def _jumps(points: Points, track: Track) -> Floats:
+def _jumps(points: Points, track: Track) -> tuple[Floats, float]:
     """Return the jump in level before each line, as a rest or a lost base leaves.
 
     A jump lies wholly between two lines, holds all along them, and lasts. A ditch does not last,
-    and a contact is spread over several lines.
+    and a contact is spread over several lines. The second result is the usual scatter in level
+    from one line to the next.
     """
     jumps = np.zeros(len(track.course))
     lines = np.flatnonzero((track.course >= 0) & (track.course % 2 == 0))
     if len(lines) < 8:
-        return jumps
+        return jumps, 0.0
     ladder = Ladder(points, track)
     following = np.full(len(track.course) + 1, -2)
     following[lines[:-1]] = lines[1:]
@@ -92,7 +93,7 @@ def _jumps(points: Points, track: Track) -> Floats:
         lasting = abs(rest.sum() - jump) < 0.4 * abs(jump)
         if abrupt and lasting and abs(jump) > _SIGNIFICANT * max(usual, 2 * errors[index]):
             jumps[lines[index + 1]] = jump + (rest[1] + rest[3]) / 2
-    return jumps
+    return jumps, usual
 
 
 def _fit(first: Ints, second: Ints, rise: Floats, weight: Floats, count: int) -> Floats:
@@ -105,7 +106,7 @@ def _fit(first: Ints, second: Ints, rise: Floats, weight: Floats, count: int) ->
     return offsets
 
 
-def _day_offsets(points: Points, track: Track, pairs: Pairs) -> tuple[Floats, int]:
+def _day_offsets(points: Points, track: Track, pairs: Pairs, scatter: float) -> tuple[Floats, int]:
     """Return each day's offset, and how many days touch no other."""
     count = int(points.day[-1]) + 1
     stride = max(1, round(track.spacing_m / track.step_m / 2))
@@ -124,7 +125,7 @@ def _day_offsets(points: Points, track: Track, pairs: Pairs) -> tuple[Floats, in
         both = (first == a) & (second == b)
         choices = [
             _typical(pairs.x_m[both], pairs.y_m[both], shared[both], track.spacing_m),
-            _typical(*_seam(days[a], days[b], trees[a], trees[b], reach_m), 3 * track.spacing_m),
+            _across_seam(*_seam(days[a], days[b], trees[a], trees[b], reach_m), track, scatter),
         ]
         if known := [choice for choice in choices if choice]:
             touching |= {a, b}
@@ -154,6 +155,17 @@ def _seam(
         share = (gap**2).sum(axis=1) / np.maximum(run, 1e-12)
         slope += np.where(share < 1.5, sign * (day.value[beyond] - day.value[rows]) * share / 2, 0)
     return b.x_m[in_b], b.y_m[in_b], b.value[in_b] - a.value[in_a] - slope
+
+
+def _across_seam(
+    x_m: Floats, y_m: Floats, rise: Floats, track: Track, scatter: float
+) -> tuple[float, float] | None:
+    """A seam along the lines rests on two of them, whose stripes must not shift whole days."""
+    if not (found := _typical(x_m, y_m, rise, 3 * track.spacing_m)):
+        return None
+    across_m = y_m * math.cos(track.axis_rad) - x_m * math.sin(track.axis_rad)
+    lines = len(np.unique(np.rint((across_m - np.median(across_m)) / track.spacing_m)))
+    return found[0], math.hypot(found[1], scatter / math.sqrt(lines))
 
 
 def _typical(x_m: Floats, y_m: Floats, rise: Floats, patch_m: float) -> tuple[float, float] | None:

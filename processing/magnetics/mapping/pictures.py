@@ -19,7 +19,7 @@ from processing.magnetics.mapping.recipe import Recipe
 #: More numbers than this would hide the map.
 NUMBERED_TARGETS = 60
 
-_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_HALO = [patheffects.withStroke(linewidth=3.5, foreground="white")]
 _COLOURS = {"grey": "gray_r", "red-blue": "RdBu_r", "rainbow": "turbo"}
 
 
@@ -75,7 +75,7 @@ def map_figure(
     axes.set_autoscale_on(False)
     if marks:
         x_m, y_m = zip(*marks, strict=True)
-        axes.scatter(x_m, y_m, s=190, facecolors="none", edgecolors="k", path_effects=_HALO)
+        axes.scatter(x_m, y_m, s=190, facecolors="none", edgecolors="k", lw=1.4, path_effects=_HALO)
     for number, place in enumerate(marks[:NUMBERED_TARGETS], 1):
         label(axes, str(number), place)
     _scale_bar(figure, axes, grid)
@@ -84,9 +84,9 @@ def map_figure(
 
 def label(axes: Axes, text: str, place: tuple[float, float]) -> None:
     """Name a place, legibly on any colour."""
-    axes.annotate(
-        figures.plain(text), place, (7, 6), textcoords="offset points", path_effects=_HALO
-    ).set_in_layout(False)
+    plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+    name = axes.annotate(figures.plain(text), place, (9, 8), textcoords="offset points", bbox=plate)
+    name.set_in_layout(False)
 
 
 def _scale_bar(figure: Figure, axes: Axes, grid: Grid) -> None:

@@ -23,7 +23,7 @@ from processing.magnetics.mapping.transforms import analytic_signal
 from processing.magnetics.readings import Floats
 
 MAX_CANDIDATES = 500
-_LEAST_FIT = 0.85
+_LEAST_FIT = 0.9
 _ROUNDS = 4
 _READINGS_A_FIT = 400
 _TIMES_NOISE = 10.0

@@ -145,6 +145,12 @@ def test_days_are_levelled_across_their_seam_and_a_slope_is_not_taken_for_an_off
     assert offsets["day_2"] - offsets["day_1"] == pytest.approx(6, abs=0.25)
 
 
+def test_the_stripes_beside_a_seam_do_not_shift_whole_days():
+    readings = walk(lambda x, y: 0 * x, stripe_nt=0.5)
+    days = replace(readings, time_s=readings.time_s + 86_400 * (readings.x_m // 7))
+    assert "day_1" not in found(make_map(days, only("level")), "level")
+
+
 def test_tie_lines_level_the_lines_that_they_cross():
     lines = walk(GROUND, stripe_nt=2.0)
     tie = np.arange(-1, 41, 0.2)
