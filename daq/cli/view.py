@@ -16,11 +16,6 @@ Port = Annotated[int, typer.Option(metavar="N", help="The page's port; a free on
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")]
 
 
-def page_settings(host: str, port: int, no_browser: bool) -> PageSettings:
-    given = {"host": host, "port": port, "open_browser": not no_browser}
-    return validate(PageSettings, given, origin="the command line")
-
-
 def view(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A survey file.")],
     host: Host = LOOPBACK,
@@ -36,7 +31,8 @@ def view(
     from daq.web.board import Board
     from daq.web.server import serve_board
 
-    settings = page_settings(host, port, no_browser)
+    given = {"host": host, "port": port, "open_browser": not no_browser}
+    settings = validate(PageSettings, given, origin="the command line")
     with Survey(file) as survey:
         board = Board("view", survey.settings.survey.name)
         board.sheet(board.name).load(survey)

@@ -124,8 +124,9 @@ export function drawScale(pen, view, { north }) {
   const bar = [[[left, y], [right, y]], [[left, y + 1.5], [left, y - 7]], [[right, y + 1.5], [right, y - 7]]];
   strokes(pen, bar, { colour: INK, width: 3, rim: true });
   label(pen, lengthM >= 1000 ? `${lengthM / 1000} km` : `${Number(lengthM.toPrecision(1))} m`, (left + right) / 2, y - 13, "center");
-  if (north) {
-    shape(pen, [right + 20, y - 7], 0, [[0, 13], [7, -8], [0, -3], [-7, -8]], INK);
-    label(pen, "N", right + 35, y - 5, "center");
+  // On a very low map it would lie under the buttons.
+  if (north && view.height > 180) {
+    shape(pen, [18, y - 46], 0, [[0, 13], [7, -8], [0, -3], [-7, -8]], INK);
+    label(pen, "N", 34, y - 44, "center");
   }
 }

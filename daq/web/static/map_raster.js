@@ -128,12 +128,15 @@ function spread({ sums, counts }, { columns, rows }, reach) {
 
 /** With no plan to go by: hatch the blanks that have readings close by on both sides. */
 function hatchHoles(pixels, weight, { columns, rows }, widest) {
+  const aside = Math.ceil(widest / 4);
   for (const [lanes, length, laneStep, step] of [[rows, columns, columns, 1], [columns, rows, 1, columns]]) {
     for (let lane = 0; lane < lanes; lane++) {
       for (let at = 0, covered = -Infinity; at < length; at++) {
         if (!weight[lane * laneStep + at * step]) continue;
         for (let hole = covered + 1; at - covered > 2 && at - covered <= widest && hole < at; hole++) {
-          if ((lane + hole) % 3 === 0) pixels[lane * laneStep + hole * step] = GAP_COLOUR;
+          const cell = lane * laneStep + hole * step;
+          // A notch in the survey's rim is no hole: it does not go on either way.
+          if ((lane + hole) % 3 === 0 && !weight[cell - aside * laneStep] && !weight[cell + aside * laneStep]) pixels[cell] = GAP_COLOUR;
         }
         covered = at;
       }

@@ -64,7 +64,7 @@ function accuracy({ review }) {
 
 function disk(status) {
   const megabytes = status.free_mb;
-  const value = megabytes < 1000 ? fixed(megabytes ?? NaN, 0, "MB") : figures(megabytes / 1000, 3, "GB");
+  const value = megabytes < 1000 ? fixed(megabytes ?? NaN, 0, "MB") : figures(megabytes / 1000, 2, "GB");
   return { name: "disk", title: "Disk", lesser: true, level: alarmLevel("disk", status) ?? "good", value, rest: "free" };
 }
 
