@@ -106,7 +106,8 @@ class Inversion:
 
     def _loose(self) -> list[str]:
         if self.smooth:
-            return []
+            blind = self.doi_m < self.layers.thickness_m[0]
+            return ["The ground hardly shows in the data, so the model is poorly bounded."] * blind
         count = len(self.layers.resistivity_ohm_m)
         names = [f"Layer {n}'s" for n in range(1, count)]
         names.append("The basement's" if names else "The ground's")

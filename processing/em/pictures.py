@@ -143,7 +143,8 @@ def _draw_gates(axes: Axes, tables: Sequence[Body], key: str, fitted_key: str) -
     if key == "value":
         unit = "EMF (V/A)" if tables[0].get("array") == "coincident" else "|dBz/dt| (T/s)"
         style_chart(axes, x="Time (µs)", y=unit, title="Transient, and the fit")
-        axes.legend(fontsize=8)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize=8)
     else:
         style_chart(axes, x="Time (µs)", y=_RESISTIVITY, title="Late-time apparent resistivity")
 

@@ -208,6 +208,7 @@ class SweepModel:
 
     def describe(self, own: Floats, reach: Floats) -> dict[str, Any]:
         """Return the circuit, with intervals that reach this far in each own unknown."""
+        reach = np.minimum(reach, 100.0)  # A hopeless fit must not overflow.
         found, low, high = (self.circuit(own + sign * reach) for sign in (0, -1, 1))
         warming: list[Any] = [None, None]
         if (at := self._warming) is not None:

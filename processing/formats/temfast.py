@@ -42,7 +42,7 @@ def parse(text: str, path: Path, ramp: Ramp) -> list[Sounding]:
     """Return every sounding. One that cannot be understood says why, and the others are kept."""
     blocks: list[list[tuple[int, str]]] = [[]]
     started = False
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
         if _BANNER.match(line) and started:
             blocks.append([])
         started |= bool(_COLUMNS.match(line))

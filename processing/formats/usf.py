@@ -99,7 +99,7 @@ def _starts_sounding(keys: dict[str, str], before: dict[str, str]) -> bool:
 
 def _sweeps(text: str) -> Iterator[_Sweep]:
     sweep = _Sweep(0)
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
         if keyed := _KEY.match(line):
             if sweep.rows:
                 yield sweep

@@ -156,6 +156,12 @@ def test_the_five_frequencies_of_a_handheld_bridge_give_a_half_space():
     np.testing.assert_allclose(unknowns(found), [100], rtol=0.1)
 
 
+def test_ground_that_does_not_show_is_not_passed_off_as_a_model():
+    assert invert_smooth([sweep_over("1e6")]).flags == ["poorly_bounded"]
+    resistor = invert([noisy(np.ones(30) + 1e-9j)], n_layers=1).body()
+    assert "bad_fit" in resistor["flags"]
+
+
 def test_what_cannot_be_fitted_says_why():
     z_ohm = terminal_impedance(parse_layers(TWO), LOOP, FREQUENCY_HZ, CIRCUIT)
     with pytest.raises(InputError, match="loop is closed"):

@@ -58,7 +58,7 @@ def parse(reader, text, ramp=None):
     return reader.parse(text, Path("a"), ramp or Ramp())
 
 
-@pytest.mark.parametrize("text", [TEM, TEM.replace(".", ","), TEM.replace("\t", ";")])
+@pytest.mark.parametrize("text", [TEM, *(TEM.replace(*pair) for pair in (".,", "\t;", " \xa0"))])
 def test_a_tem_fast_sounding_is_read_and_flagged(text):
     (found,) = parse(temfast, text)
     (decay,) = found.decays
