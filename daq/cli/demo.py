@@ -57,7 +57,7 @@ def demo(
             settings = launch.load_settings(simulator.settings_path)
             with Rehearsal(settings, Path(scratch)).staged() as stage:
                 follow = partial(simulator.follow, perform=stage.perform)
-                extras = {"simulator": follow, **stage.services}
+                extras = stage.services | {"simulator": follow}
                 launch.record(stage.settings, path, headless=headless, extras=extras)
         with Survey(path) as survey:
             print(*summarise(survey), sep="\n")

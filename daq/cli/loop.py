@@ -54,7 +54,7 @@ def forward(
         from processing.em.pictures import forward_figure
 
         names = ("Rs (Ω)", "Ls (H)") if terminals else ("ΔR (Ω)", "ΔL (H)")
-        curves = dict(zip(names, columns, strict=True))
+        curves: dict[str, Any] = dict(zip(names, columns, strict=True))
         axis = ("Frequency (Hz)", frequency_hz)
         save_plot(plot, forward_figure(asdict(ground), axis, curves, str(ground)))
 

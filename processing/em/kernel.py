@@ -69,11 +69,13 @@ def _excess(
     column = np.empty((len(lam), len(s)), np.complex128)
     column.T[:] = lam
     square, imaginary = (lam * lam)[:, None], not s.real.any()
-    below = empty = np.empty((0, len(s)), np.complex128)
+    empty: Complexes = np.empty((0, len(s)), np.complex128)
+    below = empty
     for layer in reversed(range(len(seen))):
         rows, through = seen[layer] or 1, len(below)
         k2 = s * (MU0 / earth.resistivity_ohm_m[layer])
-        u = _root(square[:rows] if imaginary else square[:rows] + k2.real, k2.imag, imaginary)
+        real = square[:rows] if imaginary else square[:rows] + k2.real
+        u = _root(real, np.asarray(k2.imag), imaginary)
         excess = k2 / (column[:rows] + u)
         by_resistivity = (-0.5 * k2) / u if steps is not None else empty
         by_below = by_thickness = empty

@@ -35,7 +35,8 @@ def plan_sweep(
     warnings = []
     try:
         order = np.arange(len(frequency_hz), dtype=np.float64)
-        sweep = Sweep(loop, frequency_hz, z_ohm, error_ohm.real, order, error_ohm.imag)
+        r_error_ohm, x_error_ohm = np.array([error_ohm.real, error_ohm.imag])
+        sweep = Sweep(loop, frequency_hz, z_ohm, r_error_ohm, order, x_error_ohm)
         count = min(len(layers.resistivity_ohm_m), MAX_FEW_LAYERS)
         expected = invert([sweep], n_layers=count, start=layers).body()
     except InputError as error:

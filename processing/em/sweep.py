@@ -125,7 +125,7 @@ class SweepModel:
             Own(0.0, doubt),
         ]
         # How the wire's impedance answers to each of the remaining unknowns.
-        shapes = [slope]
+        shapes: list[Complexes] = [slope]
         if loop.turns > 1:
             self.own.append(_BUNDLED if loop.bundled else _LOOSE)
             shapes.append(self._proximity())
@@ -146,7 +146,8 @@ class SweepModel:
         """Return what each turn's field does in the others, to a factor, over R at DC."""
         loop = self.sweep.loop
         coupling_h = MU0 * loop.perimeter_m * loop.turns * (loop.turns - 1) / (12 * math.pi)
-        return self._s * (1 / self._skin - 1) * (coupling_h / self._first.resistance_ohm)
+        scale = coupling_h / self._first.resistance_ohm
+        return np.asarray(self._s * (1 / self._skin - 1) * scale)
 
     def circuit(self, own: Floats) -> Circuit:
         resistance, inductance, _ = self._first

@@ -134,7 +134,7 @@ def _impedance(table: Table, pair: tuple[str, str]) -> Complexes:
         return np.asarray(first + 1j * table.numbers("x_ohm", _OHMS))
     if pair[1] == "ls_h":
         omega = 2 * math.pi * table.numbers("frequency_hz", _HERTZ)
-        return first + 1j * omega * table.numbers("ls_h", _HENRIES)
+        return np.asarray(first + 1j * omega * table.numbers("ls_h", _HENRIES))
     phase, heading = (
         table.numbers("phase"),
         f"{words(table.heading('phase'))} {table.unit('phase')}",
@@ -197,6 +197,7 @@ def _parse_touchstone(text: str, path: Path) -> tuple[list[Readings], list[str]]
         if "y" in options
         else (1 + value, 1 - value)
     )
-    z_ohm = np.asarray(reference_ohm * above / np.where(np.abs(below) < 1e-10, 1e-10, below))
+    below = np.where(np.abs(below) < 1e-10, 1e-10, below)
+    z_ohm = np.asarray(reference_ohm * above / below, np.complex128)
     frequency *= next((_HERTZ[word] for word in options if word in _HERTZ), 1e9)
     return [Readings(path.stem, frequency, z_ohm, ANALYSER_PERCENT)], describe_rejected(rejected)

@@ -34,7 +34,10 @@ def test_links_commands_and_settings(page, geodaq):
                 # An unknown command or option is refused before the help is printed.
                 assert geodaq(*arguments, "--help").returncode == 0, arguments
     for _, text in blocks(page, "toml"):
-        if set(tables := tomllib.loads(text)) <= {*Settings.model_fields} and "scenario" not in text:
+        if (
+            set(tables := tomllib.loads(text)) <= {*Settings.model_fields}
+            and "scenario" not in text
+        ):
             validate(Settings, tables, origin=page.name)
 
 

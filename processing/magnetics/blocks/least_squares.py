@@ -27,7 +27,7 @@ def _penalty(system: System) -> Any:
 
     layout = system.setting.layout
     first, second = layout.neighbours()
-    identity = sparse.eye_array(system.tops.shape[1], format="csr")
+    identity = sparse.eye_array(len(system.tops[0]), format="csr")
     difference = identity[first] - identity[second]
     layers = []
     for depth_m in np.mean(system.tops, axis=1):

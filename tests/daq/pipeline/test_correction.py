@@ -108,7 +108,9 @@ def test_a_known_clock_offset_takes_out_the_links_delay(tmp_path):
     walk(script, 100)
     for time_s in steps(0, 104, 4):
         script.base(time_s, ramp_nt(time_s), clock_s=3600, delay_s=6.2)
-    assert script.survey(tmp_path).mag().corrected_nt == pytest.approx(np.full(100, 50_007), abs=1e-3)
+    assert script.survey(tmp_path).mag().corrected_nt == pytest.approx(
+        np.full(100, 50_007), abs=1e-3
+    )
 
 
 def test_the_datum_outlives_a_restart(tmp_path):
