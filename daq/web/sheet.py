@@ -72,6 +72,7 @@ class Sheet:
         }
         #: Spans that reach past the newest reading, and so may hold readings yet to come.
         self._spans: dict[str, Span] = {}
+        self._newest_id = 0
 
     def report(self, status: Mapping[str, Any] | None) -> None:
         """Take the recorder's newest state, or None if it has gone."""
@@ -136,6 +137,7 @@ class Sheet:
             place_flags=of_place,
             walk=np.cumsum(np.diff(keys["clock_s"], prepend=-np.inf) < 0),
         )
+        self._newest_id = int(keys["id"].max(initial=0))
         self.base.fill(
             _in_time_order(base_keys),
             clock_s=base_keys["clock_s"],
@@ -177,6 +179,7 @@ class Sheet:
         self.grid = LineGrid.placed(plan, MapFrame(self.crs) if self.crs else None)
 
     def _take_reading(self, reading: Reading) -> None:
+        self._newest_id = max(self._newest_id, reading.id)
         if (row := self.readings.place(reading.id, reading.clock_s)) is None:
             return
         flags, columns = reading.flags, self.readings.columns
@@ -189,7 +192,9 @@ class Sheet:
         columns["flags"][row] |= flags
 
     def _take_span(self, span: Span) -> None:
-        rows = self.readings.part(0, self.readings.count)
+        # Rows past the newest reading have only a borrowed time.
+        count = -(-self._newest_id // self.readings.stride)
+        rows = self.readings.part(0, count)
         start = int(np.searchsorted(rows["clock_s"], span.start_s, side="left"))
         end = int(np.searchsorted(rows["clock_s"], span.end_s, side="right"))
         flags, bits = rows["flags"][start:end], int(span.flags)
@@ -197,7 +202,7 @@ class Sheet:
         if (new := np.flatnonzero(~flags & bits)).size:
             flags |= bits
             self.readings.touch(start + new[0], start + new[-1] + 1)
-        if end == self.readings.count and len(self._spans) < MAX_RECORDS:
+        if end == count and len(self._spans) < MAX_RECORDS:
             self._spans[span.key] = span
 
     def _take_record(self, record: Record) -> None:

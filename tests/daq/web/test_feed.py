@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -68,6 +68,7 @@ _LATER = st.one_of(
 )
 
 
+@example([(1, Correction(2, 5e4, 0)), (1, Span("a", START_S, START_S + 1, Flag.SPIKE))], set())
 @given(st.lists(st.tuples(_IDS, _LATER), max_size=25), st.sets(st.integers(0, 95)))
 def test_frames_at_any_moments_add_up_to_the_file(tmp_path_factory, later, moments):
     timed = [(k, reading(k, flags=Flag.DROPOUT * (k == 9))) for k in range(1, 71)] + later
