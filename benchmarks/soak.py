@@ -36,20 +36,30 @@ class Counter:
         self.port = self._listener.getsockname()[1]
         self.sent = []
         self.connected = threading.Event()
-        self._closing = threading.Event()
+        self._idle, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def _serve(self):
         number = 0
         while not self._closing.is_set():
-            with contextlib.suppress(OSError), self._listener.accept()[0] as link:
+            try:
+                link = self._listener.accept()[0]
+            except TimeoutError:
+                self._idle.set()
+                continue
+            with contextlib.suppress(OSError), link:
                 link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.connected.set()
                 while not self._closing.wait(1 / RATE_HZ):
                     number += 1
                     link.sendall(b"$%10.3f,1200\r\n" % (20_000 + number / 1000))
                     self.sent.append((number, time.monotonic()))
+
+    def wait_until_idle(self):
+        """A dead recorder's socket takes one more reading, which the next cannot be asked for."""
+        self._idle.clear()
+        self._idle.wait()
 
     def close(self):
         self._closing.set()
@@ -116,6 +126,7 @@ def soak(folder, kills, chance, tally):
         for _ in range(kills):
             first = len(counter.sent)
             killed_s, startup_s = _kill_once(command, counter, chance, startup_s)
+            counter.wait_until_idle()
             ages_s = {number: killed_s - sent_s for number, sent_s in counter.sent[first:]}
             now_due = {number for number, age_s in ages_s.items() if age_s > PROMISE_S}
             due |= now_due
