@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from importlib import import_module
 
 import pytest
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from config.loading import _models_in, validate
 from config.settings import Settings
 from daq.alarms.table import RULES
 from daq.cli.app import COMMANDS
+from tests.conftest import ROOT
 from tests.docs.blocks import PAGES, blocks, commands
 
 ALL_TEXT = "\n".join(page.read_text("utf-8") for page in PAGES)
@@ -56,3 +58,12 @@ def test_every_key_flag_alarm_and_command_is_documented():
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_public_names_exist():
+    rows = re.findall(r"^\| `([\w.]+)` \| (.*)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert len(rows) > 10
+    for module, text in rows:
+        listed = re.split(r", with|, whose|:", text)[0]
+        for name in re.findall(r"`(\w+)", listed):
+            assert hasattr(import_module(module), name), (module, name)
