@@ -25,12 +25,13 @@ def succeeds(*command: str | Path, quiet: bool = False) -> bool:
     return subprocess.run(command, cwd=ROOT, stdout=output, stderr=output).returncode == 0
 
 
-def set_up(target: str) -> None:
-    """Install `target`, unless it is there already, so that later starts work offline."""
+def set_up(*, testing: bool) -> None:
+    """Install geodaq, unless it is there already, so that later starts work offline."""
     recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    digest = hashlib.sha256(recipe + f"{ROOT} {target}".encode()).hexdigest()
-    stamp = VENV / f"installed-{digest[:16]}"
-    if stamp.exists() and PYTHON.exists():
+    digest = hashlib.sha256(recipe + str(ROOT).encode()).hexdigest()[:16]
+    with_tests = VENV / f"installed-{digest}-test"
+    stamp = with_tests if testing else VENV / f"installed-{digest}"
+    if (stamp.exists() or with_tests.exists()) and PYTHON.exists():
         return
     print(f"Installing into {VENV}; this takes a minute or two, once.", file=sys.stderr)
     if not (PYTHON.exists() and succeeds(PYTHON, "-m", "pip", "--version", quiet=True)):
@@ -38,6 +39,7 @@ def set_up(target: str) -> None:
             venv.create(VENV, clear=True, with_pip=True, symlinks=sys.platform != "win32")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"{VENV} cannot be made ({error}). On Debian, install python3-venv.")
+    target = ".[test]" if testing else "."
     install = (PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
     # A Python newer than the pinned versions must not start compiling them.
     if not succeeds(*install, "--constraint", "constraints.txt", "--only-binary", "numpy,scipy"):
@@ -53,7 +55,7 @@ def main(arguments: list[str]) -> int:
     if not arguments:
         sys.exit(__doc__)
     testing = arguments[0] == "test"
-    set_up(".[test]" if testing else ".")
+    set_up(testing=testing)
     if testing:
         pytest = ["pytest", "-n", TEST_WORKERS, "--dist", "loadfile", *arguments[1:]]
         child = subprocess.Popen([PYTHON, "-m", *pytest], cwd=ROOT)

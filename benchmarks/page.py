@@ -128,7 +128,10 @@ def bare_page_ms(page):
             await asyncio.sleep(1 / RATE_HZ)
             sent_s.append(time.time())
             near.sendall(b"%.2f\n" % (FIRST_NT + (len(sent_s) - 1) / 100))
-            await link.send_str((await reader.readline()).decode())
+            try:
+                await link.send_str((await reader.readline()).decode())
+            except ConnectionError:
+                break
         return link
 
     app = web.Application()

@@ -80,13 +80,15 @@ class _Screen:
                 live.update(shown, refresh=True)
 
     def _draw_plain(self) -> None:
-        written_s = time.monotonic()
+        written_s, told = time.monotonic(), ""
         while True:
             closing = self.closing.wait(REFRESH_S)
             lines = [view.printable(message) for message in self._messages()]
             if time.monotonic() - written_s >= PLAIN_S:
                 written_s = time.monotonic()
-                lines += filter(None, [view.one_line(self._state), view.printable(self._sounding)])
+                lines.append(view.one_line(self._state))
+                if self._sounding != told:
+                    lines.append(view.printable(told := self._sounding))
             if lines:
                 print(*lines, sep="\n", file=sys.stderr, flush=True)
             if closing:

@@ -49,7 +49,10 @@ function modelTable(model) {
 
 function facts({ kind, body }) {
   const { model, apparent_ohm_m: rho, apparent_error_ohm_m: error } = body;
-  const what = kind === "pulse" ? ["ρ", make("sub", {}, "T"), ` at ${body.offset_m} m`] : "Best half-space";
+  const what =
+    kind === "pulse"
+      ? ["ρ", make("sub", {}, "T"), ` at ${body.offset_m} m`]
+      : `Apparent ρ at ${figures(body.apparent_frequency_hz / 1000, 3, "kHz")}`;
   const fit = model && joined(`Misfit ${fixed(model.misfit, 2)}`, `sees ${figures(model.doi_m, 2, "m")} deep`, model.joint && "joint");
   const warnings = new Set([...(body.warnings ?? []), ...(model?.warnings ?? [])]);
   return [
