@@ -12,6 +12,7 @@ def _names(plain: str, *patterns: str) -> list[str | re.Pattern[str]]:
 
 _NOT_RAW = (
     r"(?!.*\b(?:base|igrf|mean|cor\w*|diurnal|err\w*|sigma|std|noise|grad\w*|id|name|notes?)\b)"
+    r"(?!.*\b(?:suscep|perm|declin|inclin|heading|bearing|azimuth)\w*)"
 )
 _OTHER_CLOCK = r"(?!.*\b(?:base|diff|zone|elapsed|cycle|lag)\b)"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -31,6 +31,14 @@ class _Family:
     local: Floats
     points: search.Rows
     variance: float
+
+    def joined(self, other: "_Family") -> "_Family":
+        return replace(
+            self,
+            models=np.vstack([self.models, other.models]),
+            strengths=np.vstack([self.strengths, other.strengths]),
+            spread=np.vstack([self.spread, other.spread]),
+        )
 
 
 def fit_profile(
@@ -80,6 +88,11 @@ def fit_profile(
     progress(0.6)
 
     family = _family(comparison, seeds, terms, criterion)
+    # A background too weak to earn its terms can still bias the body, so the range allows for it.
+    if richer := [each - 1 for each in degrees if each - 1 > terms]:
+        seeds = search.refine(comparison, seeds[:2], np.full(2, richer[0]), rounds=30)
+        misfits = (comparison.residuals(seeds, richer[0]) ** 2).sum(axis=1)
+        family = family.joined(_family(comparison, seeds[np.argsort(misfits)], richer[0], "rms"))
     progress(0.9)
 
     direction = None

@@ -144,3 +144,11 @@ def test_rows_newest_first_are_turned_round(tmp_path):
 def test_an_ambiguous_table_is_refused_with_its_cause(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("other", ["Magnetic susceptibility", "mag heading", "Field inclination"])
+def test_other_magnetic_quantities_are_not_the_field(tmp_path, other):
+    with pytest.raises(InputError, match="no known format"):
+        read(tmp_path, f"x,y,{other}\n0,0,61\n0,1,62\n")
+    found = read(tmp_path, f"x,y,{other},Magnetic value\n0,0,61,50001\n0,1,62,50002\n")
+    assert list(found.readings.field_nt) == [50001, 50002]
