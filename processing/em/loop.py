@@ -95,11 +95,19 @@ class Loop:
             per_metre * self.perimeter_m + _LEAD_F_M * self.lead_m,
         )
 
-    def skin_factor(self, frequency_hz: ArrayLike) -> Complexes:
-        """Return the wire's own impedance over its DC resistance."""
+    def skin_factor(
+        self, frequency_hz: ArrayLike, resistance_ohm: float | None = None
+    ) -> Complexes:
+        """Return the wire's own impedance over its DC resistance.
+
+        It depends on the resistance per metre alone. So a measured `resistance_ohm` sets it
+        rightly for a wire that is warmer or thinner than described.
+        """
         from scipy.special import jve
 
         omega = 2 * math.pi * np.asarray(frequency_hz, dtype=np.float64)
+        if resistance_ohm:
+            omega = omega * (self.nominal_circuit().resistance_ohm / resistance_ohm)
         kb = np.sqrt(-1j * omega * MU0 * self.conductivity_s_m) * self.wire_diameter_mm / 2000
         return np.asarray(kb / 2 * jve(0, kb) / jve(1, kb))
 
@@ -132,5 +140,5 @@ def terminal_impedance(
     resistance, inductance, capacitance = circuit or loop.nominal_circuit()
     s = 2j * math.pi * np.asarray(frequency_hz, dtype=np.float64)
     series = ground_impedance(layers, loop, frequency_hz) + s * inductance
-    series += resistance * loop.skin_factor(frequency_hz)
+    series += resistance * loop.skin_factor(frequency_hz, resistance)
     return series / (1 + s * capacitance * series)

@@ -18,8 +18,10 @@ MIN_FREQUENCIES = 4
 #: ω²LC beyond which one capacitor no longer stands for the loop: 0.55 of self-resonance.
 NEAR_RESONANCE = 0.3
 _WARMING_K, _UNEVEN_WARMING_K = 10.0, 2.0
-# How well the skin effect's frequency scale is known from the wire's description.
+# How well the skin effect's frequency scale is known from the wire's resistance.
 _SOLID, _STRANDED = 0.01, 0.1
+# Resistance that the description does not explain may lie in leads and joints, and not in the wire.
+_UNEXPLAINED = 0.5
 # The proximity effect of several turns. A filament model of four taped turns gives 0.66.
 _BUNDLED, _LOOSE = Own(0.7, 0.3), Own(0.0, 1.0, optional=True)
 
@@ -113,16 +115,23 @@ class SweepModel:
         self._unit_f = 1 / (self._rates[1] ** 2 * self._first.inductance_h)
         self._errors = sweep.errors_ohm[self.usable].view(np.float64)
 
-        self._skin = loop.skin_factor(frequency)
-        slope = (loop.skin_factor(frequency * 1.001) - loop.skin_factor(frequency / 1.001)) / 0.002
-        doubt = _STRANDED if loop.stranded else _SOLID
+        described_ohm, read_ohm = loop.nominal_circuit().resistance_ohm, self._first.resistance_ohm
+        wire_ohm = min(max(read_ohm, described_ohm / 10), 10 * described_ohm)
+        below, self._skin, above = (
+            loop.skin_factor(frequency * step, wire_ohm) for step in (1 / 1.001, 1.0, 1.001)
+        )
+        slope = (above - below) / 0.002
+        doubt = math.hypot(
+            _STRANDED if loop.stranded else _SOLID,
+            _UNEXPLAINED * math.log(wire_ohm / described_ohm),
+        )
         loose = 0.3 + 30 * loop.nominal_circuit().capacitance_f / self._unit_f
         self.own: list[Own] = [
             Own(0.0, 3.0, -6.0, 6.0),
             Own(0.0, 3.0, -6.0, 6.0),
             Own(self._first.capacitance_f / self._unit_f, loose, 0.0, 0.8),
             Own(0.0, 0.5),
-            Own(0.0, doubt),
+            Own(0.0, doubt, optional=not loop.stranded),
         ]
         # How the wire's impedance answers to each of the remaining unknowns.
         shapes: list[Complexes] = [slope]
@@ -163,14 +172,16 @@ class SweepModel:
         resistance, inductance, capacitance = self.circuit(own)
         s, shapes = self._s[at], self._shapes[:, at]
         by = np.empty((len(own), len(s)), np.complex128)
-        by[0] = resistance * (self._skin[at] + own[4:] @ shapes)
+        # More resistance moves the skin effect to higher frequencies.
+        wire = resistance * (self._skin[at] + own[4:] @ shapes - own[0] * shapes[0])
+        by[0] = wire - resistance * shapes[0]
         by[1] = s * inductance
         by[4:] = resistance * shapes
         # An even line's x·cot x is 1 − y − y²/5 − …, where one capacitor gives 1 − y.
         second = s * s * (-0.2 * inductance * capacitance)
         by[2] = s * self._unit_f * (1 + 2 * own[3] * second)
         by[3] = s * capacitance * second
-        return by[0] + by[1], s * capacitance + own[3] * by[3], by
+        return wire + by[1], s * capacitance + own[3] * by[3], by
 
     def evaluate(self, earth: Earth, own: Floats) -> tuple[Floats, Floats, Floats]:
         s = self._s[self.usable]

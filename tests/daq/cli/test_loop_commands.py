@@ -39,9 +39,11 @@ def test_the_reference_two_layer_sweeps(geodaq, reference):
         return result(geodaq("loop", "invert", reference / "sweeps" / name, *AS_LAID, "--json"))
 
     found = invert("100-over-10-at-10m.csv")
-    assert found["resistivity_ohm_m"] == [pytest.approx(100, rel=0.06), pytest.approx(10, rel=0.15)]
-    assert (found["thickness_m"], found["flags"]) == ([pytest.approx(10, rel=0.06)], [])
+    assert found["resistivity_ohm_m"] == pytest.approx([100, 10], rel=0.02)
+    assert (found["thickness_m"], found["flags"]) == ([pytest.approx(10, rel=0.02)], [])
     found = invert("20-over-200-at-8m.csv")
+    intervals = found["resistivity_interval_ohm_m"] + found["thickness_interval_m"]
+    assert all(a < truth < b for truth, (a, b) in zip((20, 200, 8), intervals, strict=True))
     assert found["flags"] == ["poorly_bounded"]
     assert found["warnings"][0].startswith("The basement's resistivity is poorly bounded")
 

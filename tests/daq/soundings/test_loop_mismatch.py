@@ -15,6 +15,6 @@ def test_a_jump_in_resistance_is_a_bad_fit():
     assert measure(CASES["20 mΩ more from half-way on"], 2).flagged == 1
 
 
-def test_a_thinner_wire_fits_well_but_is_told_by_its_resistance():
+def test_a_thinner_wire_does_no_harm_and_is_told_by_its_resistance():
     outcome = measure(CASES["wire of 1.5 mm"], 1)
-    assert outcome.bias_percent[0] > 10 and (outcome.flagged, outcome.warned) == (0, 1)
+    assert outcome.within_percent[0] < 6 and (outcome.flagged, outcome.warned) == (0, 1)

@@ -109,6 +109,13 @@ def test_spread_capacitance_and_warming_are_absorbed():
     assert found.flags == []
 
 
+@pytest.mark.parametrize("real", [{"temperature_c": 45}, {"wire_diameter_mm": 2.0}])
+def test_the_skin_effect_follows_the_wires_real_resistance(real):
+    z_ohm = terminal_impedance(parse_layers(TWO), replace(LOOP, **real), FREQUENCY_HZ)
+    found = invert([Sweep(LOOP, FREQUENCY_HZ, z_ohm, 5e-4 * np.abs(z_ohm))])
+    np.testing.assert_allclose(unknowns(found), TRUTH, rtol=0.003)
+
+
 def test_warming_that_is_not_fitted_is_flagged_as_a_bad_fit():
     z_ohm = ladder(FREQUENCY_HZ, np.linspace(0, 15, 30))
     found = invert([replace(noisy(z_ohm), time_s=None)], n_layers=2)
