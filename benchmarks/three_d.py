@@ -93,6 +93,8 @@ def shifted():
     line = {"name": "across", "from_m": (-800, 0), "to_m": (1000, 0), "step_m": 50}
     model = cases.model(*cases.RESERVOIRS["gas"], half_width_m=450, shift_m=150, profile=[line])
     edges(run("Gas, 900 m wide and 150 m off centre", model)[0], -300, 600)
+    model = cases.model(5.0, shift_m=200, profile=[line])
+    edges(run("5 S/m, 200 m off centre", model)[0], -100, 500)
 
 
 if __name__ == "__main__":

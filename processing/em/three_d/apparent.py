@@ -17,6 +17,8 @@ from processing.em.three_d.half_space import half_space_dbz_dt
 _INDUCTION = np.geomspace(1e-7, 1e3, 201)
 # Near a turn of the curve the value hardly depends on σ: |d ln value / d ln σ| is under this.
 _LEAST_SENSITIVITY = 0.4
+# So does a measured value within this share of its own curve's turn.
+_NEAR_TURN = 0.1
 
 
 def fixed_loop_conductivity(
@@ -72,6 +74,10 @@ def _look_up(time_s: Floats, values: Floats, unit_s: Floats, unit: Floats) -> Fl
         at = _inverse(seen[gates], curve[branch], ratio[branch])
         sensitive = np.abs(np.interp(at, ratio, slope)) >= _LEAST_SENSITIVITY * np.abs(seen[gates])
         found[gates] = np.where(sensitive, np.exp(at) * time_s[gates], np.nan)
+    # A measured curve that turns short of the half-space's would jump from branch to branch.
+    for turn in (seen_peak, seen_trough):
+        if 0 < turn < len(seen) - 1:
+            found[np.abs(seen - seen[turn]) < _NEAR_TURN * abs(seen[turn])] = np.nan
     return found
 
 

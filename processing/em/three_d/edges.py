@@ -76,7 +76,10 @@ def find_edges(
     if not edges:
         warnings.append("No edge stands clear of the noise.")
     elif len({edge.slope_s_m2 > 0 for edge in edges}) == 1:
-        warnings.append("The conductivity does not return: a contact, or a body past the end.")
+        warnings.append(
+            "Only one side shows: a contact, a body past the end, or one that a fixed loop lights "
+            "from the side."
+        )
     return Section(
         distance_m=x,
         time_s=times,

@@ -42,6 +42,14 @@ def test_so_it_has_inside_and_outside_a_fixed_loop_in_any_window(gates):
     np.testing.assert_allclose(found[np.isfinite(found)], 0.05, rtol=3e-3)
 
 
+def test_a_curve_that_turns_short_of_the_half_spaces_leaves_a_blank_and_no_jump():
+    x_m = np.array([150.0])
+    rate = 0.7 * half_space_dbz_dt(x_m, 0 * x_m, TIME_S, side_m=100, conductivity_s_m=0.05)
+    (found,) = fixed_loop_conductivity(x_m, 0 * x_m, TIME_S, rate, side_m=100)
+    assert np.isfinite(found).sum() > 25
+    assert np.nanmax(np.abs(np.diff(np.log(found)))) < 0.5
+
+
 def lens(x_m, time_s=TIME_S):
     """Conductivity is up by half between 130 and 340 m, around a tenth of a millisecond."""
     shape = (np.tanh((x_m - 130) / 25) - np.tanh((x_m - 340) / 25)) / 2
