@@ -75,8 +75,8 @@ def _look_up(time_s: Floats, values: Floats, unit_s: Floats, unit: Floats) -> Fl
         sensitive = np.abs(np.interp(at, ratio, slope)) >= _LEAST_SENSITIVITY * np.abs(seen[gates])
         found[gates] = np.where(sensitive, np.exp(at) * time_s[gates], np.nan)
     # A measured curve that turns short of the half-space's would jump from branch to branch.
-    for turn in (seen_peak, seen_trough):
-        if 0 < turn < len(seen) - 1:
+    for turn, full in ((seen_peak, curve[peak]), (seen_trough, curve[trough])):
+        if 0 < turn < len(seen) - 1 and abs(seen[turn]) < (1 - _NEAR_TURN / 2) * abs(full):
             found[np.abs(seen - seen[turn]) < _NEAR_TURN * abs(seen[turn])] = np.nan
     return found
 

@@ -109,9 +109,10 @@ def _noise(logs: Floats) -> Floats:
     On a short profile a body looks like scatter. But it is smooth in time, and noise is not.
     """
     across = np.array([_scatter(np.diff(each[np.isfinite(each)], 3)) for each in logs.T])
-    along = np.diff(logs, 3, axis=1)
-    if along.shape[1]:
-        later = np.pad([_scatter(each) for each in along.T], (2, 1), mode="edge")
+    along = np.array([_scatter(each) for each in np.diff(logs, 3, axis=1).T])
+    if (known := np.flatnonzero(np.isfinite(along))).size:
+        # Gates beside a blank take the scatter of their neighbours.
+        later = np.interp(np.arange(len(across)), known + 2, along[known])
         across = np.fmin(across, np.hypot(later, _STATION_ERROR))
     noise = np.nan_to_num(across)
     # One gate's estimate may be low by chance, and that gate would then be the one chosen.
