@@ -46,6 +46,7 @@ def merge(
     give_labels(rovers)
     _on_one_map(rovers)
     _drop_repeats(rovers, notes)
+    rovers = [part for part in rovers if len(part.readings) or part.settings]
     used = _correct_raw_files(rovers, bases, clock_offset_s, notes)
     _correct_surveys(rovers, bases, used, clock_offset_s, notes)
     rovers.sort(key=lambda part: (part.file.span_s or (np.inf,))[0])

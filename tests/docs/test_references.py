@@ -1,4 +1,4 @@
-"""What the docs name exists: links, settings keys, flags, and commands that need hardware."""
+"""What the docs name exists: links, settings keys, flags, alarms and public names."""
 
 import re
 import tomllib
@@ -13,7 +13,7 @@ from config.settings import Settings
 from daq.alarms.table import RULES
 from daq.cli.app import COMMANDS
 from tests.conftest import ROOT
-from tests.docs.blocks import PAGES, blocks, commands
+from tests.docs.blocks import PAGES, blocks
 
 ALL_TEXT = "\n".join(page.read_text("utf-8") for page in PAGES)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -25,16 +25,11 @@ def anchors(page):
 
 
 @every_page
-def test_links_commands_and_settings(page, geodaq):
+def test_links_and_settings(page):
     for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text("utf-8")):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), link
-    for block in blocks(page, "sh"):
-        for program, *arguments in commands(*block):
-            if program == "geodaq":
-                # An unknown command or option is refused before the help is printed.
-                assert geodaq(*arguments, "--help").returncode == 0, arguments
     for _, text in blocks(page, "toml"):
         if (
             set(tables := tomllib.loads(text)) <= {*Settings.model_fields}

@@ -12,6 +12,7 @@ from daq import journal
 from daq.network.messages import file_id
 from daq.replay import rebuild
 from daq.survey import Survey
+from tests.conftest import ROOT
 from tests.daq.script import BASE, GNSS, NOON_S, ROVER, Script, steps
 
 DAY_S = 86_400
@@ -231,3 +232,11 @@ def test_refusals(geodaq, days, tmp_path, arguments, words):
     rebuild(script.in_order(), tmp_path / "taped.geodaq")
     result = geodaq("merge", *arguments.split())
     assert result.returncode == 1 and words in result.stderr and result.stderr.count("\n") == 1
+
+
+def test_a_dump_that_was_downloaded_twice_counts_once(geodaq, tmp_path):
+    rover, base = (ROOT / f"docs/examples/files-{name}.txt" for name in ("rover", "base"))
+    (tmp_path / "again.txt").write_bytes(rover.read_bytes())
+    result = geodaq("merge", rover, "again.txt", "--base", base, "-o", "all.csv")
+    assert "36 readings of again are in another input" in result.stderr
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 37
