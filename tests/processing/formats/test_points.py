@@ -78,7 +78,9 @@ def test_geojson_is_strict_json_with_longitude_first(tmp_path, count):
     assert {feature["properties"]["line"] for feature in features[1::3]} <= {"Löwe"}
 
 
-def test_magpy_reads_the_base(tmp_path):
+def test_magpy_reads_the_base(tmp_path, monkeypatch):
+    # On import it would switch off every logger that exists, ours included.
+    monkeypatch.setattr("logging.config.dictConfig", lambda _: None)
     from magpy.stream import read
 
     time_s = JUNE_14_S + 86_390 + 4.0 * np.arange(6)
