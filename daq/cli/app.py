@@ -50,6 +50,9 @@ COMMANDS = (
     Command("interpret blocks", "daq.cli.blocks:blocks", "Invert a map to layers of blocks."),
 )
 
+#: These share the cores with a browser, where threaded linear algebra stalls on its own waits.
+_LIVE = ("demo", "run", "base", "hub", "view")
+
 
 def _listed_only() -> None:
     """Stands in the help's list for a command that was not called."""
@@ -88,6 +91,8 @@ def _build(commands: Sequence[Command], arguments: Sequence[str]) -> typer.Typer
         words = command.name.split()
         function = _listed_only
         if list(arguments[: len(words)]) == words:
+            if command.name in _LIVE:  # It counts only before NumPy is imported.
+                os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
             module, _, attribute = command.target.partition(":")
             function = getattr(import_module(module), attribute)
         groups[" ".join(words[:-1])].command(words[-1], short_help=command.summary)(function)

@@ -48,6 +48,8 @@ def export(
             readings = survey.mag()
             with progress(f"Writing {out}") as report:
                 notes = write_readings(readings, out, inputs=[file], progress=report)
+            if not len(readings):
+                notes.append("It has no rover readings; try --what base or --what soundings.")
     if str(out) != "-":
         notes = [f"Wrote {len(readings)} readings to {out}.", *notes]
     for note in notes:
