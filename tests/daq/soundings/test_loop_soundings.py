@@ -157,6 +157,7 @@ def test_each_other_instrument_finds_the_ground(tmp_path, driver, layers, within
 def test_a_square_of_three_turns_is_read_below_its_resonance(tmp_path):
     plan = one_station("50", loop={"side_m": 40, "turns": 3, "spread": 1})
     (body,) = survey(tmp_path, plan, settings=BRIEF).stored("sounding")
+    assert body["model"]["resistivity_ohm_m"] == [pytest.approx(50, rel=0.1)]
     # The turns' losses in each other are unknown, and look much like the ground's.
     ((low, high),) = body["model"]["resistivity_interval_ohm_m"]
     assert 25 < low < 50 < high < 100
