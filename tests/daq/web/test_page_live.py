@@ -163,6 +163,8 @@ def test_on_a_phone_a_grid_is_planned_and_a_warning_shows_sounds_and_is_settled(
         page.tap("#sound")
         expect(page.locator("#sound")).to_have_text("Sound on")
         expect(page.locator(".tile[data-name=gnss]")).to_contain_text("RTK")
+        # The walker sets out from behind the corner.
+        expect(page.locator("#guide-way")).to_contain_text(re.compile(r"start \d\d"))
         control(page, "more").tap()
         page.get_by_role("dialog").get_by_text("Plan a grid").tap()
         page.get_by_text("Line 1 ends here").tap()
