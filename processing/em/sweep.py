@@ -115,8 +115,8 @@ class SweepModel:
         self._unit_f = 1 / (self._rates[1] ** 2 * self._first.inductance_h)
         self._errors = sweep.errors_ohm[self.usable].view(np.float64)
 
-        described_ohm, read_ohm = loop.nominal_circuit().resistance_ohm, self._first.resistance_ohm
-        wire_ohm = min(max(read_ohm, described_ohm / 10), 10 * described_ohm)
+        described_ohm, _, described_f = loop.nominal_circuit()
+        wire_ohm = min(max(self._first.resistance_ohm, described_ohm / 10), 10 * described_ohm)
         below, self._skin, above = (
             loop.skin_factor(frequency * step, wire_ohm) for step in (1 / 1.001, 1.0, 1.001)
         )
@@ -125,7 +125,7 @@ class SweepModel:
             _STRANDED if loop.stranded else _SOLID,
             _UNEXPLAINED * math.log(wire_ohm / described_ohm),
         )
-        loose = 0.3 + 30 * loop.nominal_circuit().capacitance_f / self._unit_f
+        loose = 0.3 + 30 * described_f / self._unit_f
         self.own: list[Own] = [
             Own(0.0, 3.0, -6.0, 6.0),
             Own(0.0, 3.0, -6.0, 6.0),

@@ -19,7 +19,8 @@ from benchmarks.soak import Counter
 from processing.formats.points import write_base
 from processing.magnetics.readings import MagReadings
 
-SETTINGS = {"base": {"driver": "gem-gsm19", "port": "loop://"}}
+BASE, BROKER = {"base": {"driver": "gem-gsm19", "port": "loop://"}}, {"mqtt": {"port": 0}}
+SETTINGS = {"run": BASE, "base": BASE | BROKER, "hub": BROKER}
 OBSERVATORY_DAYS = {"esk20031029dmin.min": (2003, 10, 29), "bou20250614vmin.min": (2025, 6, 14)}
 COARSE_CELL_M = {"three-d-gas.toml": 150, "three-d-clay.toml": 50}
 
@@ -31,8 +32,7 @@ def make_input(path, command):
     elif path.exists():
         return
     elif path.suffix == ".toml":
-        tables = {"hub": {}}.get(command, SETTINGS)
-        path.write_text(tomli_w.dumps(tables | ({} if command == "run" else {"mqtt": {"port": 0}})))
+        path.write_text(tomli_w.dumps(SETTINGS[command]))
     elif path.name in OBSERVATORY_DAYS:
         start_s = datetime(*OBSERVATORY_DAYS[path.name], tzinfo=UTC).timestamp()
         minute = np.arange(1440)

@@ -17,7 +17,7 @@ from processing.em.three_d.half_space import half_space_dbz_dt
 _INDUCTION = np.geomspace(1e-7, 1e3, 201)
 # Near a turn of the curve the value hardly depends on σ: |d ln value / d ln σ| is under this.
 _LEAST_SENSITIVITY = 0.4
-# So does a measured value within this share of its own curve's turn.
+# A measured value is left blank within this share of a turn that falls short of the half-space's.
 _NEAR_TURN = 0.1
 
 

@@ -90,9 +90,8 @@ def fit_profile(
     family = _family(comparison, seeds, terms, criterion)
     # A background too weak to earn its terms can still bias the body, so the range allows for it.
     if richer := [each - 1 for each in degrees if each - 1 > terms]:
-        seeds = search.refine(comparison, seeds[:2], np.full(2, richer[0]), rounds=30)
-        misfits = (comparison.residuals(seeds, richer[0]) ** 2).sum(axis=1)
-        family = family.joined(_family(comparison, seeds[np.argsort(misfits)], richer[0], "rms"))
+        seeds = _ranked(comparison, seeds[:2], richer[0], rounds=30)
+        family = family.joined(_family(comparison, seeds, richer[0], "rms"))
     progress(0.9)
 
     direction = None
@@ -229,8 +228,13 @@ def _search(comparison: search.Comparison, choices: list[int]) -> tuple[Floats, 
 
     terms = choices[chosen]
     models = np.vstack([leaders[chosen], models[all_terms == terms]])
-    models = search.refine(comparison, models, np.full(len(models), terms), rounds=80)
-    return models[np.argsort((comparison.residuals(models, terms) ** 2).sum(axis=1))], terms
+    return _ranked(comparison, models, terms, rounds=80), terms
+
+
+def _ranked(comparison: search.Comparison, models: Floats, terms: int, *, rounds: int) -> Floats:
+    """Refine models under one background, and put the best first."""
+    models = search.refine(comparison, models, np.full(len(models), terms), rounds=rounds)
+    return models[np.argsort((comparison.residuals(models, terms) ** 2).sum(axis=1))]
 
 
 def _family(comparison: search.Comparison, seeds: Floats, terms: int, criterion: str) -> _Family:
